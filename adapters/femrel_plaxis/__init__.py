@@ -1,0 +1,1 @@
+"""Plaxis 2D as the model, through its remote scripting server."""

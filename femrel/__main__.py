@@ -1,0 +1,5 @@
+"""`python -m femrel`."""
+
+from femrel.cli.app import main
+
+main()

@@ -1,0 +1,101 @@
+"""What an adapter provides: the one boundary between femrel and a solver.
+
+An adapter is a `Model` subclass, registered in the entry-point group `femrel.adapters`.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Status = Literal["ok", "collapse", "rejected", "not_converged", "broken"]
+TreatmentKind = Literal[
+    "repaired", "smaller_steps", "strength_scaled", "more_steps", "neighbour", "retried"
+]
+
+
+class LinkBroken(Exception):
+    """The solver crashed, hung or went out of reach. The same inputs are tried again."""
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """Something that was done to get an answer out of a run."""
+
+    kind: TreatmentKind
+    #: For the engineer, such as "Clay.EOedRef moved from 4000 to 5210".
+    detail: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """How one run ended."""
+
+    #: Why responses are missing, or "ok" when none is. Only the runner sets "broken".
+    status: Status = "ok"
+    #: Each response that has a finite, trustworthy value: a 0-d or 1-d array. A failed run still
+    #: gives what was read before the failing phase.
+    responses: Mapping[str, Array] = field(default_factory=dict)
+    #: For a response along a structure, the coordinate of each value (monotonic; for a wall, its
+    #: level). It lets femrel compare runs whose meshes differ.
+    positions: Mapping[str, Array] = field(default_factory=dict)
+    #: The solver's own words.
+    message: str = ""
+    treatments: tuple[Treatment, ...] = ()
+    #: The program and version that answered, as it names itself.
+    solver: str = ""
+
+
+class Session(ABC):
+    """One worker's hold on a solver. One thread uses it, except for `close`."""
+
+    @abstractmethod
+    def run(self, inputs: Mapping[str, float]) -> Outcome:
+        """Run the model once, starting or reconnecting to the solver if need be.
+
+        Must end within the model's time limit. Raises `LinkBroken` for what another try may
+        cure, and `InputError` or `AnalysisError` for what it cannot.
+        """
+
+    def check(self, inputs: Mapping[str, float]) -> list[str]:
+        """Resolve every name, and write and read back each input. Returns lines to show."""
+        return []
+
+    @abstractmethod
+    def close(self) -> None:
+        """End what this session started. May come twice, or from another thread during a run."""
+
+
+class Model(ABC):
+    """A study's `[model]` table, checked. Making one starts nothing and contacts nothing."""
+
+    #: Response name -> its definition. A stored value serves while its definition is unchanged.
+    responses: Mapping[str, str]
+    #: Changes with anything that changes the answers, and with nothing else (no path, port or
+    #: password).
+    fingerprint: str
+    #: The files and folders that a worker on another machine needs.
+    files: Sequence[Path] = ()
+    #: How many sessions to open when the user does not say, and at most (None: no limit).
+    default_workers: int = 1
+    max_workers: int | None = None
+    #: Seconds before the first retry after `LinkBroken`; it doubles with each further one.
+    retry_wait: float = 0.0
+
+    @abstractmethod
+    def __init__(self, settings: Mapping[str, Any], *, folder: Path, inputs: Sequence[str]) -> None:
+        """Check `settings` (the table without `adapter`) and input names; raise `InputError`.
+
+        Paths are relative to `folder`.
+        """
+
+    @abstractmethod
+    def open(self, worker: int, *, record: Path | None = None) -> Session:
+        """The session of worker 0, 1, …; `record` asks it to save its traffic in that file."""

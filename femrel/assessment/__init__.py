@@ -1,0 +1,1 @@
+"""Engineering results built on the reliability of a study."""

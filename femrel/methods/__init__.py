@@ -1,0 +1,1 @@
+"""Reliability methods. They know no adapter, file or terminal."""

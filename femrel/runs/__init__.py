@@ -1,0 +1,1 @@
+"""Model runs: the store, retries, workers and the limit-state wrapper."""

@@ -1,0 +1,1 @@
+"""The study: what is uncertain, what the model gets, and what counts as failure."""
