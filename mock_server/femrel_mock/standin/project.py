@@ -1,0 +1,175 @@
+"""What a project holds: materials, named objects and phases. `reading` fills it from a file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from femrel_mock.standin.materials import (
+    AnchorMaterial,
+    EmbeddedBeamMaterial,
+    Length,
+    Material,
+    Name,
+    PlateMaterial,
+    Record,
+    SoilMaterial,
+)
+
+MAX_ITEMS = 50
+
+Coordinate = Annotated[float, Field(ge=-1000, le=1000)]
+Load = Annotated[float, Field(ge=-1e7, le=1e7)]
+ObjectName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,49}$")]
+_Few = Field(max_length=MAX_ITEMS)
+
+
+class ProjectError(ValueError):
+    """The project cannot be read or meshed. The message names the place and the mend."""
+
+
+class Point(Record):
+    x: Coordinate
+    y: Coordinate
+
+
+class Layer(Record):
+    top: Coordinate
+    material: Name
+
+
+class Borehole(Record):
+    """Horizontal layers from the ground level down. `Head` is the default water level."""
+
+    name: ObjectName = "Borehole_1"
+    Head: Coordinate
+    bottom: Coordinate
+    layers: Annotated[list[Layer], Field(min_length=1, max_length=MAX_ITEMS)]
+
+
+class Structure(Record):
+    """A plate, anchor or grout body between two named points.
+
+    The plate runs down from `first`. An anchor runs from the wall to where its grout body starts.
+    """
+
+    material: Name
+    first: ObjectName
+    second: ObjectName
+
+
+class LineLoad(Record):
+    """A uniform load on the ground (x > 0) or on the bed (x < 0), wherever that lies."""
+
+    x_start: Coordinate
+    x_end: Coordinate
+    qx_start: Load = 0.0
+    qy_start: Load = 0.0
+
+
+class PointLoad(Record):
+    """A load per metre of quay, on the wall or on the platform."""
+
+    point: ObjectName
+    Fx: Load = 0.0
+    Fy: Load = 0.0
+
+
+class WaterLevel(Record):
+    level: Coordinate
+
+
+class Platform(Record):
+    """A rigid relieving platform, hinged on the head of the wall and active together with it."""
+
+    width: Length
+    # Horizontal over vertical: a raked wall pushes the platform landwards as it carries it.
+    wall_rake: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+
+
+class Staged(Record):
+    """The values of one object in one phase. An object ignores those of other kinds."""
+
+    Active: bool = False
+    qx_start: Load = 0.0
+    qy_start: Load = 0.0
+    Fx: Load = 0.0
+    Fy: Load = 0.0
+    AdjustPrestress: bool = False
+    # Per anchor, tension positive; only counts in a phase with AdjustPrestress.
+    PrestressForce: Load = 0.0
+
+
+class Phase(Record):
+    """One phase. After reading, each phase holds all its values: nothing is inherited later.
+
+    A safety phase takes the situation of its start phase, and ignores its own staged values.
+    """
+
+    name: ObjectName
+    identification: Name
+    kind: Literal["initial", "plastic", "safety"] = "plastic"
+    # The name of the start phase; empty for the initial phase.
+    start: str = ""
+    # The point whose y is the ground level in front of the wall; empty if nothing is dug.
+    excavation: str = ""
+    # The name of a water level, or of the borehole.
+    water_front: str = ""
+    water_behind: str = ""
+    # An entry for every plate, anchor, embedded beam and load.
+    staged: dict[str, Staged] = Field(default_factory=dict)
+    # 100 in a safety phase, unless the file says otherwise.
+    MaxSteps: Annotated[int, Field(ge=1, le=10_000)] = 1000
+    MaxLoadFractionPerStep: Annotated[float, Field(ge=1e-4, le=1)] = 0.5
+    UseGradualError: bool = False
+
+
+class Project(Record):
+    """A single wall in horizontal layers."""
+
+    format: Literal[1]
+    title: Annotated[str, Field(max_length=200)] = ""
+    soil_materials: Annotated[list[SoilMaterial], _Few]
+    plate_materials: Annotated[list[PlateMaterial], _Few]
+    anchor_materials: Annotated[list[AnchorMaterial], _Few] = []
+    embedded_beam_materials: Annotated[list[EmbeddedBeamMaterial], _Few] = []
+    borehole: Borehole
+    points: Annotated[dict[ObjectName, Point], Field(max_length=4 * MAX_ITEMS)]
+    plates: Annotated[dict[ObjectName, Structure], Field(min_length=1, max_length=1)]
+    anchors: Annotated[dict[ObjectName, Structure], _Few] = {}
+    embedded_beams: Annotated[dict[ObjectName, Structure], _Few] = {}
+    line_loads: Annotated[dict[ObjectName, LineLoad], _Few] = {}
+    point_loads: Annotated[dict[ObjectName, PointLoad], _Few] = {}
+    water_levels: Annotated[dict[ObjectName, WaterLevel], _Few] = {}
+    platform: Platform | None = None
+    phases: Annotated[list[Phase], Field(min_length=1, max_length=MAX_ITEMS)]
+
+    @property
+    def materials(self) -> list[Material]:
+        return [
+            *self.soil_materials,
+            *self.plate_materials,
+            *self.anchor_materials,
+            *self.embedded_beam_materials,
+        ]
+
+    @property
+    def wall_name(self) -> str:
+        return next(iter(self.plates))
+
+    def material(self, identification: str) -> Material:
+        """The material with this Identification; KeyError if there is none."""
+        for material in self.materials:
+            if material.Identification == identification:
+                return material
+        raise KeyError(identification)
+
+    def phase(self, name: str) -> Phase:
+        """The phase with this name or identification; KeyError if there is none."""
+        for phase in self.phases:
+            if name in (phase.name, phase.identification):
+                return phase
+        raise KeyError(name)
+
+    def water_level(self, name: str) -> float:
+        """The level of a named water level, or the borehole's head."""
+        return self.borehole.Head if name == self.borehole.name else self.water_levels[name].level
