@@ -20,6 +20,7 @@ does not look at `violations`: the caller refuses to calculate, as Plaxis does.
 The wall stands at x = 0, with the harbour at x < 0 and the land at x > 0. Units: kN, m, degrees.
 """
 
+from femrel_mock.standin.calculation import calculate_all, calculate_phase
 from femrel_mock.standin.materials import (
     AnchorMaterial,
     EmbeddedBeamMaterial,
@@ -54,6 +55,8 @@ __all__ = [
     "Staged",
     "StructureResult",
     "Violation",
+    "calculate_all",
+    "calculate_phase",
     "make_mesh",
     "read_project",
     "violations",
