@@ -1,4 +1,10 @@
-"""Reliability analysis of Plaxis 2D models."""
+"""Reliability analysis of Plaxis 2D models.
+
+The public interface is what this module lists, and `femrel.adapter`.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 from femrel.errors import (
     AnalysisError,
@@ -9,4 +15,39 @@ from femrel.errors import (
     SoilCollapse,
 )
 
-__all__ = ["AnalysisError", "FemrelError", "InputError", "InputRejected", "NotConverged", "SoilCollapse"]
+if TYPE_CHECKING:
+    from femrel.jobs.running import run
+    from femrel.result import Result
+    from femrel.study.loading import load_study
+    from femrel.study.study import Study
+
+__all__ = [
+    "AnalysisError",
+    "FemrelError",
+    "InputError",
+    "InputRejected",
+    "NotConverged",
+    "Result",
+    "SoilCollapse",
+    "Study",
+    "load_study",
+    "run",
+]
+
+# Imported on first use: a model that only raises SoilCollapse, and --help, must start quickly.
+_HOMES = {
+    "Result": "femrel.result",
+    "Study": "femrel.study.study",
+    "load_study": "femrel.study.loading",
+    "run": "femrel.jobs.running",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'femrel' has no attribute '{name}'")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

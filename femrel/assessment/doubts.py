@@ -1,0 +1,72 @@
+"""Plain warnings about an estimate, whichever method made it."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+
+from femrel.methods.estimate import DesignPoint, Estimate
+from femrel.study.marginal import Marginal
+from femrel.study.study import Study
+
+FORM_TOLERANCE = 0.2
+#: A mean φ from here on is taken for a sand, and no sand has a φ below the second value.
+_SAND, _LOOSEST_SAND = 28.0, 20.0
+_LOWEST_PHI, _HIGHEST_PHI = 8.0, 55.0
+_FAR_TAIL = 5.0
+
+
+def doubts_about(estimate: Estimate) -> Iterator[str]:
+    beta, form = estimate.beta, estimate.beta_form
+    if beta is None:
+        return
+    if estimate.status != "bound" and form is not None and abs(beta - form) > FORM_TOLERANCE:
+        yield (
+            f"FORM gives β = {form:.2f} and the best estimate is {beta:.2f}. The limit state is "
+            "curved or fails in more than one way, so α and the partial factors tell only part."
+        )
+    share = estimate.collapse_share or 0.0
+    if share >= 0.5:
+        yield f"Soil collapse governs: it is {share:.0%} of Pf, and comes before g reaches zero."
+    elif share >= 0.01:
+        yield f"Soil collapse is {share:.0%} of Pf."
+    if estimate.beta_unresolved:
+        low, high = estimate.beta_unresolved
+        if high - low > 0.01:
+            yield (
+                "Some runs gave no answer, and count as neither safe nor failed. β would be "
+                f"{_shown(low)} if they all failed, and {_shown(high)} if none did."
+            )
+
+
+def physical_doubts(study: Study, design: DesignPoint) -> Iterator[str]:
+    """Values at the design point that the soil or the steel is unlikely to be able to have."""
+    for name, value in study.space.point(design.u).items():
+        marginal = study.space.marginals[name]
+        if not marginal.is_random:
+            continue
+        why = None
+        if _is_friction_angle(name, marginal):
+            if marginal.mean >= _SAND and value < _LOOSEST_SAND:
+                why = "lower than the friction angle of any sand"
+            elif not _LOWEST_PHI <= value <= _HIGHEST_PHI:
+                why = "not a friction angle that soils have"
+        elif marginal.variable.cov and value * marginal.mean < 0:
+            why = "of the opposite sign to its mean" if marginal.variable.kind != "level" else None
+        if why is None and abs(marginal.score(value)) > _FAR_TAIL:
+            why = "further into the tail than data can support"
+        if why:
+            yield (
+                f"The design point is physically doubtful: {name} = {value:.4g} is {why}. "
+                "β then rests on the assumed tail; consider a truncated or other distribution."
+            )
+
+
+def _is_friction_angle(name: str, marginal: Marginal) -> bool:
+    named_so = re.search(r"(^|_)(phi|φ)(_|\d|$)", name, re.IGNORECASE) and 10 < marginal.mean < 55
+    return marginal.variable.kind == "friction_angle" or bool(named_so)
+
+
+def _shown(beta: float) -> str:
+    return f"{beta:.2f}" if math.isfinite(beta) else "beyond what was sampled"

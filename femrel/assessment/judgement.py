@@ -1,0 +1,94 @@
+"""From a method's estimates in u-space to results and verdicts in the user's terms."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from femrel.adapter import Outcome
+from femrel.assessment.doubts import doubts_about, physical_doubts
+from femrel.assessment.partial_factors import RELIABILITY_CLASSES, partial_factors
+from femrel.methods.estimate import Estimate, Estimates, pf_of
+from femrel.methods.first_order_system import first_order_system
+from femrel.result import LimitStateResult, Responses, SystemResult, Verdict, plain
+from femrel.study.study import Event, Study
+
+
+def judge_limit_state(
+    study: Study, name: str, estimate: Estimate, g_at_median: float | None
+) -> LimitStateResult:
+    target, design, space = study.target_of(name), estimate.design, study.space
+    result = LimitStateResult(**_reliability(estimate, target), g_at_median=plain(g_at_median))
+    if design is None or estimate.beta is None:
+        return result
+    level = design.beta if target is None else target
+    doubts = physical_doubts(study, design) if estimate.status != "bound" else ()
+    return replace(
+        result,
+        warnings=[*result.warnings, *doubts],
+        design_point=space.point(design.u),
+        alpha=space.alpha(design.direction),
+        residual=plain(design.residual),
+        responses=responses_of(design.outcome),
+        design_values=space.point(level * design.direction),
+        partial_factors=partial_factors(space, design.direction, level),
+        partial_factors_by_class={
+            label: partial_factors(space, design.direction, beta)
+            for label, beta in RELIABILITY_CLASSES.items()
+        },
+        checks=estimate.checks,
+    )
+
+
+def judge_system(event: Event, estimates: Estimates, target: float | None) -> SystemResult:
+    members = {name: estimates[Event((name,))] for name in event.members}
+    estimate = estimates.get(event) or first_order_system(members, parallel=event.parallel)
+    if len(members) == 1:
+        # The limit state's own warnings need not be said twice.
+        alone = replace(estimate, shares=dict.fromkeys(members, 1.0))
+        fields = {**_reliability(alone, target), "warnings": []}
+    else:
+        alone, fields = estimate, _reliability(estimate, target)
+    directions = {name: e.design.direction for name, e in members.items() if e.design}
+    return SystemResult(
+        **fields,
+        kind="parallel" if event.parallel else "series",
+        members=event.members,
+        shares=plain(alone.shares),
+        correlations={
+            name: {other: float(a @ b) for other, b in directions.items()}
+            for name, a in directions.items()
+        },
+    )
+
+
+def responses_of(outcome: Outcome | None) -> Responses:
+    if outcome is None:
+        return Responses()
+    return Responses(values=plain(outcome.responses), positions=plain(outcome.positions))
+
+
+def _reliability(estimate: Estimate, target: float | None) -> dict[str, Any]:
+    beta = plain(estimate.beta)
+    return {
+        "status": estimate.status,
+        "beta": beta,
+        "pf": None if beta is None else pf_of(beta),
+        "beta_interval": estimate.interval and tuple(plain(estimate.interval)),
+        "beta_form": plain(estimate.beta_form),
+        "target_beta": target,
+        "verdict": None if target is None else _verdict(estimate, target),
+        "warnings": [*estimate.warnings, *doubts_about(estimate)],
+        "collapse_share": plain(estimate.collapse_share),
+        "beta_unresolved": estimate.beta_unresolved and tuple(plain(estimate.beta_unresolved)),
+        "history": estimate.history,
+    }
+
+
+def _verdict(estimate: Estimate, target: float) -> Verdict:
+    if estimate.status == "unconverged" or estimate.beta is None:
+        return "unknown"
+    ends = [*(estimate.interval or [estimate.beta]), *(estimate.beta_unresolved or [])]
+    if min(ends) >= target:
+        return "meets"
+    return "fails" if max(ends) < target else "undecided"

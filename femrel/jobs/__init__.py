@@ -1,0 +1,1 @@
+"""A job: the folder, lock, log, store and workers around an analysis."""

@@ -1,0 +1,103 @@
+"""One reliability analysis within a job, from method to `Result`."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Iterator
+from datetime import datetime
+from importlib.metadata import version
+
+from femrel.assessment.judgement import judge_limit_state, judge_system, responses_of
+from femrel.jobs.job import Job
+from femrel.methods.catalogue import METHODS, budget_of
+from femrel.methods.estimate import Estimate, Estimates
+from femrel.result import Provenance, Result, RunCount
+from femrel.runs.runner import Stopped
+from femrel.runs.tally import Tally
+from femrel.runs.wrapper import Margins
+from femrel.study.study import Event, Study
+
+MOCK_WARNING = (
+    "These figures come from the mock's stand-in, a spring model, and not from Plaxis. "
+    "They are not for design."
+)
+
+
+def analyse(job: Job, variant: Study | None = None) -> Result:
+    study = variant or job.study
+    wrapper = job.wrapper(study)
+    try:
+        median = wrapper.median()
+    except Stopped:
+        nothing = {Event((name,)): Estimate(status="unconverged") for name in wrapper.names}
+        return summarise(job, study, nothing, None)
+    return summarise(job, study, METHODS[study.tables.analysis.method].load()(wrapper), median)
+
+
+def summarise(job: Job, study: Study, estimates: Estimates, median: Margins | None) -> Result:
+    tables = study.tables
+    g_at_median = dict(zip(median.names, median.g[0], strict=True)) if median else {}
+    return Result(
+        title=study.title,
+        method=tables.analysis.method,
+        mock=job.tally.is_mock,
+        runs=count_runs(job.tally),
+        limit_states={
+            name: judge_limit_state(study, name, estimates[Event((name,))], g_at_median.get(name))
+            for name in tables.limit_states
+        },
+        system=judge_system(study.series, estimates, tables.target_beta),
+        systems={
+            name: judge_system(e, estimates, tables.systems[name].target_beta or tables.target_beta)
+            for name, e in study.systems.items()
+        },
+        warnings=list(job_warnings(job)),
+        responses_at_median=responses_of(
+            median.outcomes[0] if median and median.outcomes else None
+        ),
+        provenance=_provenance(job, study),
+        study=study,
+        folder=job.options.folder,
+        _stored_runs=job.run_reader(),
+    )
+
+
+def count_runs(tally: Tally) -> RunCount:
+    return RunCount(
+        new=tally.new,
+        cached=tally.cached,
+        failed=tally.failed,
+        failures={status: n for status, n in sorted(tally.statuses.items()) if status != "ok"},
+        treatments=dict(sorted(tally.treatments.items())),
+        model_seconds=round(tally.seconds, 3),
+    )
+
+
+def job_warnings(job: Job) -> Iterator[str]:
+    tally = job.tally
+    if tally.is_mock:
+        yield MOCK_WARNING
+    if job.runner and job.runner.stopped:
+        yield job.runner.stopped
+    if repaired := tally.treatments["repaired"]:
+        yield (
+            f"In {repaired} of {tally.total} runs a dependent parameter was moved to a value that "
+            "the solver accepts. The report lists what moved."
+        )
+    if len(tally.solvers) > 1:
+        yield f"The runs come from more than one solver: {'; '.join(sorted(tally.solvers))}."
+
+
+def _provenance(job: Job, study: Study) -> Provenance:
+    packages = ("femrel", "openturns", "numpy", "scipy", "plxscripting")
+    return Provenance(
+        study_file=study.path and study.path.name,
+        study_digest=study.digest()[:16],
+        model_fingerprint=study.model and study.model.fingerprint,
+        solvers=sorted(job.tally.solvers),
+        seed=study.tables.analysis.seed,
+        max_runs=job.runner.max_runs if job.runner else budget_of(study),
+        workers=job.tally.workers,
+        versions={"python": platform.python_version(), **{p: version(p) for p in packages}},
+        finished=datetime.now().astimezone().isoformat(timespec="seconds"),
+    )

@@ -1,0 +1,90 @@
+"""What a method finds, in u-space."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from scipy import special
+
+from femrel.adapter import Array, Outcome
+from femrel.study.study import Event
+
+#: "bound": β lies beyond the one finite end of the interval, which is all that is worth knowing.
+Convergence = Literal["converged", "bound", "unconverged"]
+
+
+class Step(NamedTuple):
+    """The estimate after so many runs; without a model, after so many evaluations or steps."""
+
+    runs: int
+    beta: float
+    lower: float | None = None
+    upper: float | None = None
+
+
+class Check(NamedTuple):
+    """A run near a design point, against what the surrogate predicted without it."""
+
+    response: str
+    predicted: float
+    calculated: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignPoint:
+    #: Signed: negative when the median fails.
+    beta: float
+    #: The unit vector in u-space that leads to failure.
+    direction: Array
+    #: g at the point, in the user's units; None on the edge of collapse.
+    residual: float | None = None
+    #: The responses there, calculated or predicted.
+    outcome: Outcome | None = None
+
+    @property
+    def u(self) -> Array:
+        return self.beta * self.direction
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    status: Convergence
+    #: The best estimate, or the bound. None when there is nothing to show.
+    beta: float | None = None
+    #: 95 %; an end may be infinite. FORM has none.
+    interval: tuple[float, float] | None = None
+    beta_form: float | None = None
+    #: For a sampling method without FORM, the most likely failure that it saw.
+    design: DesignPoint | None = None
+    #: The part of Pf that is collapse.
+    collapse_share: float | None = None
+    #: β if every run without an answer had failed, and if none had.
+    beta_unresolved: tuple[float, float] | None = None
+    #: For a series system, the part of Pf that each limit state causes.
+    shares: Mapping[str, float] = field(default_factory=dict)
+    #: Plain sentences for the engineer.
+    warnings: tuple[str, ...] = ()
+    history: tuple[Step, ...] = ()
+    checks: tuple[Check, ...] = ()
+
+
+#: A method answers for every single limit state, and for the systems it can. The other systems
+#: are worked out to first order from the design points.
+Estimates = dict[Event, Estimate]
+
+
+def beta_of(pf: float) -> float:
+    return float(-special.ndtri(min(max(pf, 0.0), 1.0))) + 0.0
+
+
+def pf_of(beta: float) -> float:
+    return float(special.ndtr(-beta))
+
+
+def bound(beta: float, why: str, *, is_lower: bool = True) -> Estimate:
+    """β is at least, or at most, this."""
+    interval = (beta, math.inf) if is_lower else (-math.inf, beta)
+    return Estimate(status="bound", beta=beta, interval=interval, warnings=(why,))

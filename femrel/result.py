@@ -1,0 +1,160 @@
+"""The result of an analysis, in the user's names and units."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from femrel.assessment.partial_factors import PartialFactor
+from femrel.methods.estimate import Check, Convergence, Step
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from femrel.runs.store import Run
+    from femrel.study.study import Study
+
+FORMAT = 1
+
+#: "undecided": the interval holds the target. "unknown": there is no β to be trusted.
+Verdict = Literal["meets", "fails", "undecided", "unknown"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Responses:
+    """The model's responses at one point: numbers, or lists along a structure."""
+
+    values: Mapping[str, float | list[float]] = field(default_factory=dict)
+    positions: Mapping[str, list[float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reliability:
+    """`beta` is fit for a design only when `status` is "converged" or "bound"."""
+
+    status: Convergence
+    beta: float | None
+    pf: float | None
+    #: 95 %, of the calculation alone: it does not cover a wrong model or distribution.
+    beta_interval: tuple[float | None, float | None] | None
+    beta_form: float | None
+    target_beta: float | None
+    #: None without a target.
+    verdict: Verdict | None
+    warnings: Sequence[str]
+    collapse_share: float | None
+    #: β if every run without an answer had failed, and if none had.
+    beta_unresolved: tuple[float | None, float | None] | None
+    history: Sequence[Step]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitStateResult(Reliability):
+    design_point: Mapping[str, float] = field(default_factory=dict)
+    #: Positive for a resistance, negative for a load.
+    alpha: Mapping[str, float] = field(default_factory=dict)
+    #: g at the design point, in the units of g.
+    residual: float | None = None
+    responses: Responses = Responses()
+    g_at_median: float | None = None
+    #: At the target; without one, at the design point.
+    design_values: Mapping[str, float] = field(default_factory=dict)
+    partial_factors: Mapping[str, PartialFactor] = field(default_factory=dict)
+    partial_factors_by_class: Mapping[str, Mapping[str, PartialFactor]] = field(
+        default_factory=dict
+    )
+    checks: Sequence[Check] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemResult(Reliability):
+    kind: Literal["series", "parallel"]
+    members: Sequence[str]
+    #: The part of a series system's Pf that each limit state causes.
+    shares: Mapping[str, float]
+    #: Between the limit states, to first order.
+    correlations: Mapping[str, Mapping[str, float]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunCount:
+    new: int
+    cached: int
+    #: Runs that lack a response, and the same by cause.
+    failed: int
+    failures: Mapping[str, int]
+    treatments: Mapping[str, int]
+    model_seconds: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """What it takes to reproduce a result."""
+
+    study_file: str | None
+    study_digest: str
+    model_fingerprint: str | None
+    solvers: Sequence[str]
+    seed: int
+    max_runs: int
+    workers: int
+    versions: Mapping[str, str]
+    finished: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    title: str
+    method: str
+    #: True when the runs come from the mock's stand-in, and not from Plaxis.
+    mock: bool
+    runs: RunCount
+    limit_states: Mapping[str, LimitStateResult]
+    #: The series system of all limit states.
+    system: SystemResult
+    #: Those that the study names.
+    systems: Mapping[str, SystemResult]
+    #: About the job as a whole.
+    warnings: Sequence[str]
+    responses_at_median: Responses
+    provenance: Provenance
+    study: Study = field(repr=False, compare=False)
+    #: Where the store and the output are; None when nothing was written.
+    folder: Path | None = field(repr=False, compare=False)
+    _stored_runs: Callable[[], Iterable[Run]] = field(repr=False, compare=False)
+
+    @property
+    def converged(self) -> bool:
+        parts = [*self.limit_states.values(), self.system, *self.systems.values()]
+        return all(part.status != "unconverged" for part in parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        return {"format": FORMAT, **plain(self)}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The result and all runs as pandas tables, by name; `femrel export` writes the same."""
+        from femrel.report.tables import result_tables
+
+        return result_tables(self, self._stored_runs())
+
+
+def plain(value: Any) -> Any:
+    """Strict JSON: dicts, lists, text and finite numbers. Fields kept out of repr are left out."""
+    if dataclasses.is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value) if f.repr}
+    if hasattr(value, "_asdict"):
+        return plain(value._asdict())
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

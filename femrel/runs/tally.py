@@ -1,0 +1,55 @@
+"""The count of a job's runs, and how far the job is."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from femrel.runs.store import Run
+
+
+@dataclass
+class Tally:
+    """Each distinct run counts once, however often it is used."""
+
+    new: int = 0
+    cached: int = 0
+    #: Runs by how they ended, and by what was done to them.
+    statuses: Counter[str] = field(default_factory=Counter)
+    treatments: Counter[str] = field(default_factory=Counter)
+    solvers: set[str] = field(default_factory=set)
+    #: Summed over all these runs, stored ones too.
+    seconds: float = 0.0
+    #: What the method is doing, and how many more runs it expects to need.
+    activity: str = "Starting"
+    expected: int | None = None
+    workers: int = 1
+
+    def add(self, run: Run, *, is_new: bool) -> None:
+        self.new += is_new
+        self.cached += not is_new
+        self.statuses[run.outcome.status] += 1
+        self.treatments.update({step.kind for step in run.outcome.treatments})
+        self.seconds += run.duration
+        if run.outcome.solver:
+            self.solvers.add(run.outcome.solver)
+        if self.expected:
+            self.expected -= 1
+
+    @property
+    def total(self) -> int:
+        return self.new + self.cached
+
+    @property
+    def failed(self) -> int:
+        return self.total - self.statuses["ok"]
+
+    @property
+    def seconds_left(self) -> float | None:
+        if self.expected is None or not self.total:
+            return None
+        return max(self.expected, 1) * self.seconds / self.total / self.workers
+
+    @property
+    def is_mock(self) -> bool:
+        return any("femrel-mock" in solver for solver in self.solvers)

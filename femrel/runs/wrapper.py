@@ -1,0 +1,235 @@
+"""The limit-state wrapper: u → variables → model inputs … responses → every g."""
+
+from __future__ import annotations
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from femrel.adapter import Array, Outcome
+from femrel.errors import AnalysisError, InputError
+from femrel.runs.runner import Request, Runner
+from femrel.study.study import Event, Study
+
+#: How far, in standard deviations, each next neighbour of a run without an answer lies.
+_NEIGHBOUR_DISTANCES = (0.03, 0.1, 0.3, 1.0)
+_UNDEFINED_INPUT = Outcome(status="rejected", message="An input's formula has no value here.")
+_UNLIMITED = 10**12
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The limit states at some points: one row a point, one column a limit state."""
+
+    names: Sequence[str]
+    #: Where each was evaluated: a neighbour of the point asked for, if that gave no answer.
+    u: Array
+    #: Failure is g < 0. A collapse is -inf (+inf where the study counts it as safe), and NaN is
+    #: no answer: neither safe nor failed.
+    g: Array
+    collapsed: NDArray[np.bool_]
+    #: Empty when no run was needed.
+    outcomes: Sequence[Outcome]
+
+    def of(self, event: Event) -> Array:
+        return combine(self.g, self.names, event)
+
+
+def combine(g: Array, names: Sequence[str], event: Event) -> Array:
+    """The margin of a system. One member can settle it although another has no answer."""
+    members = g[..., [names.index(name) for name in event.members]]
+    known = (np.fmax if event.parallel else np.fmin).reduce(members, axis=-1)
+    settled = known >= 0 if event.parallel else known < 0
+    return np.where(np.isnan(members).any(axis=-1) & ~settled, np.nan, known)
+
+
+class Wrapper:
+    """All that a method sees of a study and its model. Any run may raise `Stopped`."""
+
+    def __init__(self, study: Study, runner: Runner | None) -> None:
+        self.study = study
+        self.space = study.space
+        self.names = list(study.formulas.margins)
+        #: The responses that each limit state reads.
+        self.responses = {name: study.formulas.responses_of(name) for name in self.names}
+        #: For each limit state, the point nearest the origin at which collapse has failed it.
+        self.nearest_collapse: dict[str, Array] = {}
+        self._runner = runner
+
+    @property
+    def remaining(self) -> int:
+        """The runs left in the budget."""
+        return self._runner.remaining if self._runner else _UNLIMITED
+
+    @property
+    def runs(self) -> int:
+        """The distinct runs used so far."""
+        return self._runner.tally.total if self._runner else 0
+
+    @property
+    def workers(self) -> int:
+        return self._runner.tally.workers if self._runner else 1
+
+    def needs_model(self, names: Sequence[str] | None = None) -> bool:
+        return any(self.responses[name] for name in names or self.names)
+
+    def announce(self, activity: str, expected_runs: int | None = None) -> None:
+        """Tell the user what is going on, and how many more runs the whole job should take."""
+        if self._runner:
+            self._runner.tally.activity = activity
+            if expected_runs is not None:
+                self._runner.tally.expected = min(expected_runs, self.remaining)
+
+    def evaluate(
+        self, u: Array, names: Sequence[str] | None = None, *, neighbours: int = 2
+    ) -> Margins:
+        """Run the points as one batch, and replace a run without an answer by a neighbour."""
+        names = list(names or self.names)
+        asked = np.array(u, dtype=float, ndmin=2)
+        if not self.needs_model(names):
+            g = self.margins_from(asked, {}, names)
+            return Margins(names, asked, g, np.zeros(g.shape, dtype=bool), [])
+        u = asked.copy()
+        outcomes = self._run(u)
+        wanted = set().union(*(self.responses[name] for name in names))
+        for distance in _NEIGHBOUR_DISTANCES[:neighbours]:
+            rows = [row for row, outcome in enumerate(outcomes) if _gaps(outcome, wanted)]
+            rows = rows[: self.remaining]
+            if not rows or not self.space.model_dimension:
+                break
+            moved = np.array([self._neighbour(asked[row], distance) for row in rows])
+            for row, point, outcome in zip(rows, moved, self._run(moved), strict=True):
+                if _gaps(outcome, wanted) < _gaps(outcomes[row], wanted):
+                    u[row], outcomes[row] = point, outcome
+                    if self._runner:
+                        self._runner.tally.treatments["neighbour"] += 1
+        margins = self.margins_of(u, outcomes, names)
+        self._note_collapses(u, outcomes)
+        return margins
+
+    def median(self) -> Margins:
+        """The first run of every job: it shows whether model and formulas work at all."""
+        margins = self.evaluate(np.zeros(self.space.dimension), neighbours=4)
+        if not margins.outcomes:
+            return margins
+        outcome = margins.outcomes[0]
+        if not outcome.responses and outcome.status != "collapse":
+            raise AnalysisError(
+                "The model fails every time, at the median of the variables and at points near "
+                f"it ({outcome.status.replace('_', ' ')}): {outcome.message}\n"
+                "Mend the model or its inputs; `femrel check` shows what it is given."
+            )
+        for name, g in zip(self.names, margins.g[0], strict=True):
+            if np.isnan(g) and self.responses[name] <= outcome.responses.keys():
+                raise InputError(
+                    f"limit_states.{name}.g: has no value at the median of the variables. Look for "
+                    "the root or power of a negative number. The run is kept."
+                )
+        return margins
+
+    def margins_from(self, u: Array, responses: Mapping[str, Array], names: Sequence[str]) -> Array:
+        """The formulas alone, on responses that the caller supplies as 2-d arrays. No run."""
+        formulas = self.study.formulas
+        margins = {name: formulas.margins[name] for name in names}
+        variables = formulas.reads(margins.values()) & self.space.marginals.keys()
+        values = {**self.space.values(u, variables), **responses}
+        # An overflow keeps its sign; infinity itself is kept for collapse.
+        return np.clip(formulas.evaluate(margins, values, len(u)), -1e150, 1e150)
+
+    def margins_of(self, u: Array, outcomes: Sequence[Outcome], names: Sequence[str]) -> Margins:
+        """The limit states at `u`, given each point's run. No run."""
+        g = np.full((len(u), len(names)), np.nan)
+        collapsed = np.zeros(g.shape, dtype=bool)
+        alike: defaultdict[object, list[int]] = defaultdict(list)
+        for row, outcome in enumerate(outcomes):
+            alike[outcome.status, *((n, v.size) for n, v in outcome.responses.items())].append(row)
+        for rows in alike.values():
+            first = outcomes[rows[0]]
+            responses = {
+                name: np.array([outcomes[row].responses[name].ravel() for row in rows])
+                for name in first.responses
+            }
+            for column, name in enumerate(names):
+                if self.responses[name] <= responses.keys():
+                    g[rows, column] = self.margins_from(u[rows], responses, [name])[:, 0]
+                elif first.status == "collapse":
+                    g[rows, column], collapsed[rows, column] = self.collapse_margin(name), True
+        return Margins(names, u, g, collapsed, outcomes)
+
+    def collapse_margin(self, name: str) -> float:
+        counts_as = self.study.tables.limit_states[name].collapse
+        return {"failure": -np.inf, "safe": np.inf, "unknown": np.nan}[counts_as]
+
+    def earlier_runs(self) -> Iterator[tuple[Array, Outcome]]:
+        """Stored runs of other analyses that this study could have asked for, with their u."""
+        if self._runner is None:
+            return
+        model_names = self.space.names[: self.space.model_dimension]
+        for run in self._runner.earlier_runs(f"{self.study.digest()} by {self.workers}"):
+            if run.outcome.status == "broken" or not run.variables.keys() >= set(model_names):
+                continue
+            scores = [self.space.marginals[n].score(run.variables[n]) for n in model_names]
+            if not np.all(np.abs(scores) < 10):
+                continue
+            u = np.zeros(self.space.dimension)
+            u[: len(scores)] = self.space.from_scores(np.array(scores))
+            inputs = self._requests(u[None])[0].inputs
+            if inputs.keys() == run.inputs.keys() and all(
+                np.isclose(value, run.inputs[name], rtol=1e-7, atol=1e-13)
+                for name, value in inputs.items()
+            ):
+                self._runner.adopt(run)
+                yield u, run.outcome
+
+    def _requests(self, u: Array) -> list[Request]:
+        formulas = self.study.formulas
+        read = sorted(formulas.reads(formulas.inputs.values()) & self.space.marginals.keys())
+        values = self.space.values(u, read)
+        inputs = formulas.evaluate(formulas.inputs, values, len(u))
+        columns = {name: np.broadcast_to(values[name], (len(u), 1)) for name in read}
+        return [
+            Request(
+                # Twelve digits, so that rounding in the last bit does not make a run look new.
+                {n: float(f"{x:.12g}") + 0.0 for n, x in zip(formulas.inputs, row, strict=True)},
+                {name: float(column[index, 0]) for name, column in columns.items()},
+            )
+            for index, row in enumerate(inputs)
+        ]
+
+    def _run(self, u: Array) -> list[Outcome]:
+        assert self._runner is not None
+        requests = self._requests(u)
+        defined = [bool(np.isfinite(list(r.inputs.values())).all()) for r in requests]
+        runs = iter(self._runner.run([r for r, ok in zip(requests, defined, strict=True) if ok]))
+        return [next(runs).outcome if ok else _UNDEFINED_INPUT for ok in defined]
+
+    def _neighbour(self, u: Array, distance: float) -> Array:
+        count = self.space.model_dimension
+        # Seeded by the point, so that every method and every restart picks the same neighbour.
+        seed = zlib.crc32((np.round(u[:count], 6) + 0.0).tobytes())
+        step = np.zeros_like(u)
+        step[:count] = np.random.default_rng([seed, round(distance * 100)]).normal(size=count)
+        return u + distance * step / float(np.linalg.norm(step))
+
+    def _note_collapses(self, u: Array, outcomes: Sequence[Outcome]) -> None:
+        for point, outcome in zip(u, outcomes, strict=True):
+            if outcome.status != "collapse":
+                continue
+            point = np.where(np.arange(len(point)) < self.space.model_dimension, point, 0.0)
+            for name in self.names:
+                nearest = self.nearest_collapse.get(name)
+                if (
+                    not self.responses[name] <= outcome.responses.keys()
+                    and self.collapse_margin(name) < 0
+                    and (nearest is None or point @ point < nearest @ nearest)
+                ):
+                    self.nearest_collapse[name] = point
+
+
+def _gaps(outcome: Outcome, wanted: set[str]) -> int:
+    """How many responses are missing without a collapse to explain it."""
+    return 0 if outcome.status == "collapse" else len(wanted - outcome.responses.keys())

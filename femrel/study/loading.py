@@ -1,0 +1,63 @@
+"""Reading a study file."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from pathlib import Path
+
+from femrel.errors import InputError
+from femrel.files.text import read_text
+from femrel.study.adapters import with_mock
+from femrel.study.study import Study
+
+MAX_CHARACTERS = 2_000_000
+
+
+def load_study(path: str | os.PathLike[str], *, mock: bool = False) -> Study:
+    """Read and check a study file. With `mock`, the mock server stands in for Plaxis."""
+    file = Path(path)
+    if file.is_dir():
+        file /= "study.toml"
+    text = read_text(file)
+    try:
+        tables = _parse_toml(text)
+        if "folder" in tables or "self" in tables:
+            raise InputError("folder, self: are not keys of a study. Remove them.")
+        model, overrides = tables.get("model"), tables.get("mock", {})
+        if mock and isinstance(model, dict) and isinstance(overrides, dict):
+            tables["model"] = with_mock(model, overrides)
+        study = Study(folder=file.parent, **tables)
+    except InputError as error:
+        faults = str(error)
+        gap = "\n" if "\n" in faults else " "
+        raise InputError(f"{file.name}:{gap}{faults}") from None
+    study.path = file.resolve()
+    return study
+
+
+def _parse_toml(text: str) -> dict[str, object]:
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"is over {MAX_CHARACTERS:,} characters long. Is it the study file?")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1].strip()[:200] if found else ""
+        shown = "" if not line or "password" in line.lower() else f"\n  {line}\n"
+        raise InputError(f"not valid TOML: {error}.{shown or ' '}{_mend(line)}") from None
+    except (RecursionError, ValueError):
+        raise InputError("is nested too deep, or holds a huge number. Simplify it.") from None
+
+
+def _mend(line: str) -> str:
+    if re.search("[“”‘’„]", line):
+        return 'Replace the curly quotes by straight ones (").'
+    if "\\" in line:
+        return "Write a path with forward slashes, or put it in single quotes."
+    if re.search(r"=\s*-?\d+,\d+", line):
+        return "Write decimals with a point, such as 32.5."
+    if "%" in line:
+        return "Write a percentage as a fraction, such as 0.10."
+    return "Put text and formulas in double quotes, and give each key once."

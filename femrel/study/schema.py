@@ -1,0 +1,130 @@
+"""The tables and keys of a study file."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from femrel.settings import Settings
+
+FORMAT = 1
+MAX_VARIABLES = 1000
+
+Method = Literal["auto", "form", "sorm", "ds", "mc", "is", "subset"]
+Family = Literal[
+    "normal",
+    "lognormal",
+    "gumbel",
+    "gumbel_min",
+    "weibull",
+    "exponential",
+    "beta",
+    "uniform",
+    "constant",
+]
+_OTHER_NAMES = {"gumbel_max": "gumbel", "truncated_normal": "normal", "deterministic": "constant"}
+
+
+def _family(name: object) -> object:
+    return _OTHER_NAMES.get(name.lower(), name.lower()) if isinstance(name, str) else name
+
+
+def _formula_text(value: object) -> object:
+    return repr(float(value)) if isinstance(value, float) else _whole_as_text(value)
+
+
+def _whole_as_text(value: object) -> object:
+    return str(value) if type(value) is int and abs(value) < 1e300 else value
+
+
+def _not_yes_or_no(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false.")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_yes_or_no)]
+FormulaText = Annotated[str, BeforeValidator(_formula_text)]
+Target = Annotated[float, Field(gt=0, le=8)]
+
+
+class Variable(Settings):
+    """A random variable. Mean and spread are its own, before any truncation."""
+
+    distribution: Annotated[Family, BeforeValidator(_family)]
+    mean: Number | None = None
+    cov: Annotated[Number, Field(ge=0)] | None = None
+    std: Annotated[Number, Field(ge=0)] | None = None
+    lower: Number | None = None
+    upper: Number | None = None
+    shift: Number | None = None
+    characteristic: Number | None = None
+    #: The probability of a value below `characteristic`, which then stands in for the mean.
+    fractile: Annotated[float, Field(gt=0, lt=1)] | None = None
+    #: Decides the form of the partial factor: on tan φ, or as a difference of levels.
+    kind: Literal["friction_angle", "level"] | None = None
+    #: Drawn anew each year in a lifetime analysis.
+    yearly: bool = False
+    unit: str = ""
+    description: str = ""
+
+
+class LimitState(Settings):
+    g: FormulaText
+    target_beta: Target | None = None
+    #: What a collapse before the responses can be read counts as.
+    collapse: Literal["failure", "safe", "unknown"] = "failure"
+    #: A formula for the factor of safety, which a lifetime analysis follows over the years.
+    safety_factor: FormulaText | None = None
+    unit: str = ""
+    description: str = ""
+
+
+class System(Settings):
+    """Limit states of which any one (series) or all together (parallel) are a failure."""
+
+    series: list[str] = Field(default_factory=list)
+    parallel: list[str] = Field(default_factory=list)
+    target_beta: Target | None = None
+
+
+class Analysis(Settings):
+    method: Method = "auto"
+    seed: Annotated[int, Field(ge=0, lt=2**31)] = 0
+    max_runs: Annotated[int, Field(ge=1)] | None = None
+    #: The half-width of the 95 % interval of β at which sampling may stop.
+    tolerance: Annotated[float, Field(gt=0, le=1)] = 0.1
+    solver: Literal["abdo_rackwitz", "cobyla"] = "abdo_rackwitz"
+    #: Values of variables from which FORM starts; the others start at their median.
+    start: dict[str, Number] = Field(default_factory=dict)
+
+
+def _as_limit_state(value: object) -> object:
+    return {"g": value} if isinstance(value, str) else value
+
+
+def _constant(value: Any) -> list[float]:
+    numbers = list(value) if isinstance(value, list | tuple) else [value]
+    if not numbers or any(isinstance(n, bool) or not isinstance(n, int | float) for n in numbers):
+        raise ValueError("should be a number or a list of numbers. Formulas go under [derived].")
+    return numbers
+
+
+class StudyTables(Settings):
+    format: int = FORMAT
+    title: str = ""
+    target_beta: Target | None = None
+    correlations: list[tuple[str, str, Number]] = Field(default_factory=list)
+    model: dict[str, Any] | None = None
+    #: Keys that replace those of [model] when the mock stands in for Plaxis.
+    mock: dict[str, Any] = Field(default_factory=dict)
+    constants: dict[str, Annotated[list[float], BeforeValidator(_constant)]] = Field(
+        default_factory=dict
+    )
+    variables: Annotated[dict[str, Variable], Field(max_length=MAX_VARIABLES)]
+    derived: dict[str, FormulaText] = Field(default_factory=dict)
+    inputs: dict[str, FormulaText] = Field(default_factory=dict)
+    limit_states: dict[str, Annotated[LimitState, BeforeValidator(_as_limit_state)]]
+    systems: dict[str, System] = Field(default_factory=dict)
+    analysis: Analysis = Analysis()

@@ -1,0 +1,125 @@
+"""The joint distribution: independent normals u → correlated normal scores y → values."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from femrel.adapter import Array
+from femrel.errors import InputError, suggest
+from femrel.study.marginal import Marginal
+
+_SMALLEST_EIGENVALUE = 1e-9
+
+
+class Space:
+    """The u-space of a study. Points are rows.
+
+    The axes are the random variables that matter, those that the model reads coming first: a
+    step along a later axis leaves the model's inputs alone, and so costs no run. Each group is
+    sorted by name, so no result depends on the order of the study file.
+    """
+
+    def __init__(
+        self,
+        marginals: Mapping[str, Marginal],
+        correlations: Iterable[tuple[str, str, float]],
+        *,
+        read_by_model: Collection[str],
+        read_by_formulas: Collection[str],
+    ) -> None:
+        self.marginals = marginals
+        random = sorted(name for name, marginal in marginals.items() if marginal.is_random)
+        model = [name for name in random if name in read_by_model]
+        #: The variable of each axis.
+        self.names = model + [n for n in random if n in read_by_formulas and n not in model]
+        self.dimension = len(self.names)
+        self.model_dimension = len(model)
+        # A variable that nothing reads has no axis, but follows those it is correlated with.
+        self._all_names = self.names + [name for name in random if name not in self.names]
+        matrix = _correlation_matrix(self._all_names, marginals, correlations)
+        self._to_all_scores = np.linalg.cholesky(matrix)[:, : self.dimension].astype(float)
+        #: y = cholesky @ u
+        self.cholesky = self._to_all_scores[: self.dimension]
+
+    def scores(self, u: Array) -> Array:
+        """The normal scores of the leading variables, as many as `u` has columns."""
+        count = u.shape[-1]
+        return u @ self.cholesky[:count, :count].T
+
+    def from_scores(self, y: Array) -> Array:
+        count = y.shape[-1]
+        if count == 0:
+            return y
+        return np.asarray(solve_triangular(self.cholesky[:count, :count], y.T, lower=True).T)
+
+    def values(self, u: Array, wanted: Iterable[str] | None = None) -> dict[str, Array]:
+        """Each variable's values, as a column."""
+        scores = dict(zip(self._all_names, self._to_all_scores @ u.T, strict=True))
+        return {
+            name: self.marginals[name].value(scores.get(name, np.zeros(1)))[:, None]
+            for name in (self.marginals if wanted is None else wanted)
+        }
+
+    def point(self, u: Array) -> dict[str, float]:
+        """The value of every variable at one point."""
+        return {name: float(column[0, 0]) for name, column in self.values(u[None]).items()}
+
+    def locate(self, values: Mapping[str, float]) -> Array:
+        """The point at which variables have these values, and the others their median."""
+        scores = [self.marginals[n].score(values[n]) if n in values else 0.0 for n in self.names]
+        return self.from_scores(np.array(scores, dtype=float))
+
+    def alpha(self, direction: Array) -> dict[str, float]:
+        """Sensitivity factors, positive for a resistance, from a direction that leads to failure."""
+        scores = self._to_all_scores @ direction
+        factors = dict(zip(self._all_names, -scores / np.linalg.norm(scores), strict=True))
+        return {name: float(factors.get(name, 0.0)) + 0.0 for name in self.marginals}
+
+
+def _correlation_matrix(
+    names: Sequence[str], known: Collection[str], pairs: Iterable[tuple[str, str, float]]
+) -> Array:
+    index = {name: position for position, name in enumerate(names)}
+    matrix = np.eye(len(names))
+    given: dict[frozenset[str], float] = {}
+    for first, second, rho in pairs:
+        place = f"correlations, {first} with {second}"
+        for name in (first, second):
+            if name not in known:
+                raise InputError(f"{place}: '{name}' is not a variable. {suggest(name, known)}")
+        if first == second:
+            raise InputError(f"{place}: name two different variables.")
+        if not -1 < rho < 1:
+            raise InputError(
+                f"{place}: {rho:g} must lie strictly between -1 and 1. For variables that move as "
+                "one, keep one and make the other a formula under [derived]."
+            )
+        if given.setdefault(frozenset((first, second)), rho) != rho:
+            raise InputError(f"{place}: given twice, with different values. Keep one.")
+        if first in index and second in index:
+            matrix[index[first], index[second]] = matrix[index[second], index[first]] = rho
+    if not _is_positive_definite(matrix):
+        culprits = ", ".join(names[position] for position in _contradiction(matrix))
+        raise InputError(
+            f"correlations: those between {culprits} contradict each other (the matrix is not "
+            "positive definite). Weaken one of them, or add the pair that is missing."
+        )
+    return matrix
+
+
+def _is_positive_definite(matrix: Array) -> bool:
+    return bool(np.all(np.linalg.eigvalsh(matrix) > _SMALLEST_EIGENVALUE))
+
+
+def _contradiction(matrix: Array) -> list[int]:
+    """A smallest set of variables whose correlations cannot hold together."""
+    weight = np.abs(np.linalg.eigh(matrix)[1][:, 0])
+    kept = [int(position) for position in np.argsort(weight) if weight[position] > 1e-9]
+    for position in kept[:] if len(kept) <= 100 else []:
+        rest = [other for other in kept if other != position]
+        if not _is_positive_definite(matrix[np.ix_(rest, rest)]):
+            kept = rest
+    return sorted(kept)

@@ -1,0 +1,178 @@
+"""A study, checked whole before any run."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from femrel.adapter import Model
+from femrel.errors import InputError, suggest
+from femrel.files.study_tables import read_correlations, read_variables
+from femrel.settings import parse_settings
+from femrel.study.adapters import build_model, with_mock
+from femrel.study.formulas import Formulas
+from femrel.study.marginal import Marginal
+from femrel.study.schema import FORMAT, StudyTables
+from femrel.study.space import Space
+
+
+class Event(NamedTuple):
+    """A failure whose probability is wanted: one limit state, or a system of them."""
+
+    members: tuple[str, ...]
+    parallel: bool = False
+
+
+class Study:
+    """What is uncertain, what the model gets, and what counts as failure.
+
+    Takes the tables of a study file as keyword arguments. Paths in them are relative to `folder`.
+    The attributes are femrel's own, and may change between releases.
+    """
+
+    def __init__(self, *, folder: str | os.PathLike[str] = ".", **tables: Any) -> None:
+        self.folder = Path(folder).resolve()
+        #: The file that it was read from, if any.
+        self.path: Path | None = None
+        self.tables = _parse(tables, self.folder)
+        faults: list[str] = []
+        marginals: dict[str, Marginal] = {}
+        for name, variable in self.tables.variables.items():
+            with _noting(faults):
+                marginals[name] = Marginal(name, variable)
+        self.model: Model | None = None
+        with _noting(faults):
+            if self.tables.model is not None:
+                self.model = build_model(self.tables.model, self.folder, list(self.tables.inputs))
+            self.formulas = Formulas(self.tables, self.model.responses if self.model else ())
+        faults += _faults_between_tables(self.tables)
+        if faults:
+            raise InputError("\n".join(faults))
+        self.space = Space(
+            marginals,
+            self.tables.correlations,
+            read_by_model=self.formulas.reads(self.formulas.inputs.values()),
+            read_by_formulas=self.formulas.reads(self.formulas.margins.values()),
+        )
+        self._check_values()
+
+    @property
+    def title(self) -> str:
+        return self.tables.title or (self.path.stem if self.path else "Study")
+
+    @property
+    def series(self) -> Event:
+        """The series system of all limit states."""
+        return Event(tuple(self.tables.limit_states))
+
+    @property
+    def systems(self) -> dict[str, Event]:
+        return {
+            name: Event(tuple(system.parallel or system.series), len(system.parallel) > 1)
+            for name, system in self.tables.systems.items()
+        }
+
+    @property
+    def events(self) -> list[Event]:
+        """Each limit state, then each system; none twice."""
+        singles = [Event((name,)) for name in self.tables.limit_states]
+        return list(dict.fromkeys([*singles, self.series, *self.systems.values()]))
+
+    def target_of(self, limit_state: str) -> float | None:
+        return self.tables.limit_states[limit_state].target_beta or self.tables.target_beta
+
+    def edited(self, edit: Callable[[dict[str, Any]], object]) -> Study:
+        """A new study, from a copy of this one's tables after `edit` has changed them."""
+        tables = self.tables.model_dump(exclude={"model"})
+        tables["model"] = None if self.tables.model is None else dict(self.tables.model)
+        edit(tables)
+        study = Study(folder=self.folder, **tables)
+        study.path = self.path
+        return study
+
+    def on_mock(self) -> Study:
+        if self.tables.model is None:
+            return self
+        return self.edited(lambda t: t.update(model=with_mock(t["model"], t["mock"])))
+
+    def digest(self) -> str:
+        """Changes with whatever can change the points that a method asks for."""
+        labels = {"__all__": {"unit", "description", "target_beta"}}
+        content = self.tables.model_dump(
+            exclude={
+                **dict.fromkeys(("title", "target_beta", "model", "mock"), True),
+                **dict.fromkeys(("variables", "limit_states", "systems"), labels),
+                "analysis": {"max_runs"},
+            }
+        )
+        content["model"] = self.model and [self.model.fingerprint, dict(self.model.responses)]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+    def _check_values(self) -> None:
+        if self.space.dimension == 0:
+            raise InputError(
+                "variables: no limit state or input reads a random variable. "
+                "Give one a spread, and use it in a formula."
+            )
+        for name, value in self.tables.analysis.start.items():
+            if not abs(self.space.marginals[name].score(value)) < 10:
+                raise InputError(
+                    f"analysis.start.{name}: {value:g} is outside the distribution. "
+                    "Start within a few standard deviations of the mean."
+                )
+        formulas = self.formulas
+        known = {n: g for n, g in formulas.margins.items() if not formulas.responses_of(n)}
+        median = self.space.values(np.zeros((1, self.space.dimension)))
+        for group in (formulas.inputs, known):
+            values = formulas.evaluate(group, median, 1)[0]
+            for formula, value in zip(group.values(), values, strict=True):
+                if not np.isfinite(value):
+                    raise InputError(
+                        f"{formula.place}: has no finite value at the median of the variables. "
+                        "Look for a division by zero, a huge power or the root of a negative."
+                    )
+
+
+@contextmanager
+def _noting(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults.append(str(error))
+
+
+def _parse(tables: dict[str, Any], folder: Path) -> StudyTables:
+    version = tables.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(f"format: {version} is from a newer femrel. Upgrade femrel.")
+    for key, read in (("variables", read_variables), ("correlations", read_correlations)):
+        if isinstance(tables.get(key), str | os.PathLike):
+            tables = {**tables, key: read(folder, os.fspath(tables[key]))}
+    return parse_settings(StudyTables, tables)
+
+
+def _faults_between_tables(tables: StudyTables) -> Iterator[str]:
+    if not tables.limit_states:
+        yield 'limit_states: is empty. Add one, such as [limit_states.wall] with g = "R - S".'
+    if tables.model is None and tables.inputs:
+        yield "inputs: there is no [model] to give them to. Add one, or move them to [derived]."
+    if tables.model is not None and not tables.inputs:
+        yield 'inputs: the model gets none. Add [inputs], with lines such as phi = "phi_sand".'
+    for name in tables.analysis.start:
+        if name not in tables.variables:
+            yield f"analysis.start.{name}: is not a variable. {suggest(name, tables.variables)}"
+    for name, system in tables.systems.items():
+        members = system.series + system.parallel
+        if bool(system.series) == bool(system.parallel) or len(set(members)) < len(members):
+            yield f"systems.{name}: give either series or parallel, naming each limit state once."
+        for member in members:
+            if member not in tables.limit_states:
+                hint = suggest(member, tables.limit_states)
+                yield f"systems.{name}: '{member}' is not a limit state. {hint}"
