@@ -130,16 +130,18 @@ class Project(Record):
     title: Annotated[str, Field(max_length=200)] = ""
     soil_materials: Annotated[list[SoilMaterial], _Few]
     plate_materials: Annotated[list[PlateMaterial], _Few]
-    anchor_materials: Annotated[list[AnchorMaterial], _Few] = []
-    embedded_beam_materials: Annotated[list[EmbeddedBeamMaterial], _Few] = []
+    anchor_materials: Annotated[list[AnchorMaterial], _Few] = Field(default_factory=list)
+    embedded_beam_materials: Annotated[list[EmbeddedBeamMaterial], _Few] = Field(
+        default_factory=list
+    )
     borehole: Borehole
     points: Annotated[dict[ObjectName, Point], Field(max_length=4 * MAX_ITEMS)]
     plates: Annotated[dict[ObjectName, Structure], Field(min_length=1, max_length=1)]
-    anchors: Annotated[dict[ObjectName, Structure], _Few] = {}
-    embedded_beams: Annotated[dict[ObjectName, Structure], _Few] = {}
-    line_loads: Annotated[dict[ObjectName, LineLoad], _Few] = {}
-    point_loads: Annotated[dict[ObjectName, PointLoad], _Few] = {}
-    water_levels: Annotated[dict[ObjectName, WaterLevel], _Few] = {}
+    anchors: Annotated[dict[ObjectName, Structure], _Few] = Field(default_factory=dict)
+    embedded_beams: Annotated[dict[ObjectName, Structure], _Few] = Field(default_factory=dict)
+    line_loads: Annotated[dict[ObjectName, LineLoad], _Few] = Field(default_factory=dict)
+    point_loads: Annotated[dict[ObjectName, PointLoad], _Few] = Field(default_factory=dict)
+    water_levels: Annotated[dict[ObjectName, WaterLevel], _Few] = Field(default_factory=dict)
     platform: Platform | None = None
     phases: Annotated[list[Phase], Field(min_length=1, max_length=MAX_ITEMS)]
 

@@ -54,7 +54,7 @@ class Mechanisms:
         )
 
     def reserves_of(self, state: State, soil: Soil, factor: float) -> Array:
-        """The same for a finished phase, its anchors locked and its strength divided by `factor`."""
+        """The same for a finished phase, with locked anchors and a reduced strength."""
         pressures = soil.limits(state.vertical_stress, state.present, factor)
         slack = np.zeros_like(state.anchor_limit)
         limits = spring_limits(self._mesh, pressures, slack, state.anchor_limit)
