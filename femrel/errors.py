@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -25,7 +25,15 @@ class AnalysisError(FemrelError):
     result: Result | None = None
 
 
-class SoilCollapse(Exception):
+class _Unfinished(Exception):
+    """`responses` holds what was read before the failure; limit states that need no more use it."""
+
+    def __init__(self, *args: object, responses: Mapping[str, object] | None = None) -> None:
+        super().__init__(*args)
+        self.responses = responses or {}
+
+
+class SoilCollapse(_Unfinished):
     """Raised by a model: the soil has no equilibrium at these inputs."""
 
 
@@ -33,7 +41,7 @@ class InputRejected(Exception):
     """Raised by a model: it does not accept these inputs."""
 
 
-class NotConverged(Exception):
+class NotConverged(_Unfinished):
     """Raised by a model: the solver gave up, which proves neither safety nor failure."""
 
 
