@@ -36,20 +36,21 @@ class _Matrix:
     name_column: int
 
     def entries(self, grid: Grid) -> list[_Entry]:
+        body = [row for row in grid.rows if row > self.header]
+        left = {grid.cell(row, self.name_column) for row in body}
+        left_by_case = {name.casefold(): name for name in left if isinstance(name, str) and name}
+        # Any other column holds remarks.
+        columns = {c for row in body for c, cell in enumerate(grid.rows[row]) if is_number(cell)}
+        columns |= {c for c, name in enumerate(grid.rows[self.header]) if name and name in left}
         entries = []
-        names = grid.rows[self.header]
-        for row, cells in grid.rows.items():
-            if row <= self.header:
-                continue
+        for row in body:
             grid.check_width(row, self.header)
-            for column, cell in enumerate(cells):
-                unnamed = column >= len(names) or names[column] == ""
-                if column <= self.name_column or is_blank(cell) or fold(cell) in _MIRRORED:
-                    continue
-                if unnamed and not is_number(cell):
-                    continue  # A remark beside the matrix.
-                first = _name(grid, row, self.name_column)
-                entries.append(_Entry(row, first, _name(grid, self.header, column), cell))
+            for column, cell in enumerate(grid.rows[row]):
+                left_out = is_blank(cell) or fold(cell) in _MIRRORED
+                if column > self.name_column and column in columns and not left_out:
+                    top = _name(grid, self.header, column)
+                    second = top if top in left else left_by_case.get(top.casefold(), top)
+                    entries.append(_Entry(row, _name(grid, row, self.name_column), second, cell))
         return entries
 
 
@@ -93,6 +94,8 @@ def read_correlation_table(path: Path) -> list[tuple[str, str, float]]:
     pairs: dict[frozenset[str], tuple[str, str, float]] = {}
     for entry in entries:
         place = f"{grid.place(entry.row)}, '{entry.first}' with '{entry.second}'"
+        if entry.coefficient == "":
+            raise InputError(f"{place}: has no coefficient. Fill it in, or remove the row.")
         rho = reader.read(entry.coefficient, place)
         if entry.first == entry.second:
             if abs(rho - 1) > 1e-9:
@@ -128,11 +131,16 @@ def _layout(grid: Grid) -> _Matrix | _Pairs | None:
         return None  # The variables, whose rows also hold two words and a number.
     words = {row: _word_columns(cells) for row, cells in head.items()}
     numbered = [row for row, cells in head.items() if any(map(is_number, cells))]
-    one_name = [row for row in numbered if len(words[row]) == 1]
+    one_name = [row for row in numbered if _words_before_number(head[row], words[row]) == 1]
     two_names = [row for row in numbered if len(words[row]) > 1]
-    if len(one_name) > len(two_names):
+    if 2 * len(one_name) >= len(numbered) > 0:
         return _find_matrix(grid, words, one_name) or _find_pairs(grid, words, two_names)
     return _find_pairs(grid, words, two_names)
+
+
+def _words_before_number(cells: Sequence[Cell], words: list[int]) -> int:
+    first_number = next(column for column, cell in enumerate(cells) if is_number(cell))
+    return sum(column < first_number for column in words)
 
 
 def _word_columns(cells: Sequence[Cell]) -> list[int]:
@@ -146,9 +154,9 @@ def _word_columns(cells: Sequence[Cell]) -> list[int]:
 
 def _find_matrix(grid: Grid, words: dict[int, list[int]], body: list[int]) -> _Matrix | None:
     name_column = Counter(words[row][0] for row in body).most_common(1)[0][0]
-    names = {grid.cell(row, name_column) for row in body}
+    names = {fold(grid.cell(row, name_column)) for row in body}
     shared = {
-        row: sum(grid.cell(row, column) in names for column in columns if column > name_column)
+        row: sum(fold(grid.cell(row, c)) in names for c in columns if c > name_column)
         for row, columns in words.items()
     }
     header = max(shared, key=shared.__getitem__)
@@ -173,6 +181,6 @@ def _find_pairs(grid: Grid, words: dict[int, list[int]], body: list[int]) -> _Pa
         return None
     first, second = words[body[0]][:2]
     numbers = [c for c, cell in enumerate(grid.rows[body[0]]) if is_number(cell)]
-    columns = first, second, next((c for c in numbers if c > second), numbers[-1])
-    headers = (row for row in words if row < body[0] and set(columns) <= set(words[row]))
-    return _Pairs(Fit(1, (len(body),)), next(headers, 0), columns)
+    used = first, second, next((c for c in numbers if c > second), numbers[-1])
+    headers = (row for row in words if row < body[0] and set(used) <= set(words[row]))
+    return _Pairs(Fit(1, (len(body),)), next(headers, 0), used)

@@ -87,15 +87,19 @@ def _decode_unmarked(data: bytes) -> str:
         local = locale.getencoding() if sys.platform == "win32" else "cp1252"
         if local not in ("cp1252", "cp65001", "utf-8"):
             return data.decode(local)
-    # Western text is hardly ever valid UTF-8 by chance, so lines added later can be told apart.
-    return "".join(_decode_western(line) for line in data.splitlines(keepends=True))
+    # Western text is hardly ever valid UTF-8 by chance, so a file that mixes both can be read.
+    return re.sub(rb"[\x80-\xff]+", _western_to_utf8, data).decode("utf-8")
 
 
-def _decode_western(line: bytes) -> str:
+def _western_to_utf8(run: re.Match[bytes]) -> bytes:
     try:
-        return line.decode("utf-8")
+        run[0].decode("utf-8")
     except UnicodeDecodeError:
-        return line.decode("cp1252")
+        # Whole words without an ASCII letter are in another script, of an unknown code page.
+        if len(set(run[0])) > 3:
+            raise
+        return run[0].decode("cp1252").encode("utf-8")
+    return run[0]
 
 
 def _not_text(path: Path) -> InputError:
