@@ -1,0 +1,119 @@
+"""FORM: the design point of each limit state, or of collapse where that lies nearer.
+
+It finds one design point and takes the limit state as flat there. It does not prove that no other
+failure region exists.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import openturns as ot
+
+from femrel.methods.estimate import Estimate, Estimates, pf_of
+from femrel.methods.form.cobyla import cobyla_end
+from femrel.methods.form.collapse import nearest_collapse
+from femrel.methods.form.local_model import step_for
+from femrel.methods.form.margin import Margin, length, unit
+from femrel.methods.form.search import Search
+from femrel.methods.noise import estimate_noise
+from femrel.runs.runner import Stopped
+from femrel.runs.wrapper import Wrapper
+from femrel.study.study import Event
+
+#: Collapse that a run has met within this distance beyond the design point is looked into.
+_COLLAPSE_RANGE = 0.5
+_STOPPED = "The runs ended before the search did."
+
+ot.Log.Show(ot.Log.NONE)
+
+
+def analyse(wrapper: Wrapper) -> Estimates:
+    wrapper.announce("FORM: measuring the noise", expected_runs(wrapper, len(wrapper.names)))
+    try:
+        noise = estimate_noise(wrapper)
+    except Stopped:
+        stopped = Estimate(status="unconverged", warnings=(_STOPPED,))
+        return {Event((name,)): stopped for name in wrapper.names}
+    margins = [Margin(wrapper, name, noise[name]) for name in wrapper.names]
+    # No gradient is known yet; g typically falls to zero over three standard deviations.
+    blur = max(3 * m.noise / max(abs(m.origin.value), m.noise, 1e-300) for m in margins)
+    searches = [Search(m, step_for(blur, m.model_dimension)) for m in margins]
+    found = []
+    for done, search in enumerate(searches):
+        left = expected_runs(wrapper, len(searches) - done)
+        wrapper.announce(f"FORM: {search.margin.name}", left)
+        found.append(_design_point(search))
+    # Last, since one limit state's search may meet the collapse that governs another.
+    return {
+        Event((search.margin.name,)): replace(
+            _against_collapse(search, estimate), history=tuple(search.history)
+        )
+        for search, estimate in zip(searches, found, strict=True)
+    }
+
+
+def expected_runs(wrapper: Wrapper, limit_states: int) -> int:
+    return limit_states * (4 * wrapper.space.model_dimension + 15)
+
+
+def _design_point(search: Search) -> Estimate:
+    margin = search.margin
+    wrapper, settings = margin.wrapper, margin.wrapper.study.tables.analysis
+    if margin.origin.collapsed:
+        why = (
+            "The soil collapses at the median of the variables, so Pf is likely above 0.5. "
+            'FORM cannot start there. Check the model, or use method "auto" or "mc".'
+        )
+        return Estimate(status="unconverged", collapse_share=1.0, warnings=(why,))
+    if not np.isfinite(margin.origin.value):
+        return search.give_up("The model gives no answer at the median, so FORM cannot start.")
+    try:
+        start = margin.at(wrapper.space.locate(settings.start))[0]
+        start = start if np.isfinite(start.value) else margin.origin
+        return search.run(cobyla_end(margin, start) if settings.solver == "cobyla" else start)
+    except Stopped:
+        return search.give_up(_STOPPED)
+
+
+def _against_collapse(search: Search, estimate: Estimate) -> Estimate:
+    margin = search.margin
+    wrapper, count = margin.wrapper, margin.model_dimension
+    if not count or margin.sign < 0 or wrapper.collapse_margin(margin.name) != -np.inf:
+        return estimate
+    beta = np.inf if estimate.beta is None else estimate.beta
+    try:
+        if estimate.design and length(inputs_part := estimate.design.u[:count]) > 0.1:
+            # The design point spends part of β on model factors; collapse does not.
+            probe = np.zeros(wrapper.space.dimension)
+            probe[:count] = unit(inputs_part) * (beta + _COLLAPSE_RANGE / 2)
+            margin.at(probe, neighbours=0)
+        met = wrapper.nearest_collapse.get(margin.name)
+        if met is None or not length(met):
+            return estimate
+        if length(met) > beta + _COLLAPSE_RANGE and not search.met_collapse:
+            return estimate
+        if estimate.beta is None and not search.met_collapse:
+            why = f"The soil collapses in a run {length(met):.2f} standard deviations out."
+            return replace(estimate, warnings=(*estimate.warnings, why))
+        wrapper.announce(f"FORM: the edge of collapse for {margin.name}", 15 * count)
+        collapse = nearest_collapse(margin, met)
+    except Stopped:
+        why = "The runs ended before the distance to collapse was checked."
+        return search.give_up(why) if estimate.beta is not None else estimate
+    return _nearer_of(estimate, collapse, search)
+
+
+def _nearer_of(estimate: Estimate, collapse: Estimate, search: Search) -> Estimate:
+    if collapse.beta is None:
+        return collapse
+    if estimate.beta is None:
+        nearest_root = min((step.beta for step in search.history), default=np.inf)
+        return collapse if collapse.beta <= nearest_root + 0.05 else estimate
+    if collapse.beta < estimate.beta:
+        note = f"Without collapse, g would give β = {estimate.beta:.2f}."
+        return replace(collapse, warnings=(note,) if estimate.design else ())
+    share = pf_of(collapse.beta) / (pf_of(collapse.beta) + pf_of(estimate.beta))
+    note = f"The soil collapses at β = {collapse.beta:.2f}, which this β leaves out."
+    return replace(estimate, collapse_share=share, warnings=(*estimate.warnings, note))

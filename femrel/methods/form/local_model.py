@@ -1,0 +1,125 @@
+"""The limit state near one point: the model linearised from one batch, the formulas exact."""
+
+from __future__ import annotations
+
+import numpy as np
+import openturns as ot
+
+from femrel.adapter import Array
+from femrel.methods.form.margin import Margin, Point, length
+
+#: Difference steps, in standard deviations. They are few, so that limit states share runs.
+_STEPS = (0.002, 0.02, 0.2, 0.5, 1.0)
+_LARGEST_ONE_SIDED_STEP = 0.02
+#: With more model variables than this, those that noise hides are stepped less often.
+_FEW = 6
+_EXACT_STEP = 1e-5
+
+
+def step_for(blur: float, variables: int) -> float:
+    """The step at which noise of `blur` standard deviations turns a gradient by about 0.05 rad."""
+    return next((step for step in _STEPS if step >= 20 * blur * np.sqrt(variables)), _STEPS[-1])
+
+
+class LocalModel:
+    def __init__(
+        self, margin: Margin, centre: Point, step: float, earlier: LocalModel | None
+    ) -> None:
+        self.margin = margin
+        self.centre = centre
+        self.step = step
+        count = margin.model_dimension
+        #: The model variables whose effect stands out of the noise, and where all were last tried.
+        self.heard = np.ones(count, dtype=bool)
+        self.all_tried_at = centre.u
+        self._slope_error = np.zeros(count)
+        self._slopes = self._measure(earlier) if count else np.zeros(0)
+        self.gradient = self._gradient(centre.u)
+        self.steepness = length(self.gradient)
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.step > _LARGEST_ONE_SIDED_STEP
+
+    @property
+    def blur(self) -> float:
+        """The noise, as a distance in standard deviations."""
+        return self.margin.noise / self.steepness
+
+    @property
+    def angle_error(self) -> float:
+        return length(self._slope_error[self.heard]) / self.steepness
+
+    def __call__(self, u: Array) -> Array:
+        count = len(self._slopes)
+        moved = self.margin.wrapper.space.scores(u[:, :count] - self.centre.u[:count])
+        return self.margin.with_responses_of(self.centre, u) + moved @ self._slopes
+
+    def nearest_root(self) -> Array:
+        """Its design point by OpenTURNS's Abdo-Rackwitz; should that fail, the tangent plane's."""
+        u, scale = self.centre.u, self.steepness
+        normal = self.gradient / scale
+        on_plane = normal * (float(normal @ u) - self.centre.value / scale)
+        function = ot.PythonFunction(
+            len(u),
+            1,
+            lambda x: self(np.array(x)[None]) / scale,
+            gradient=lambda x: self._gradient(np.array(x))[:, None] / scale,
+        )
+        solver = ot.AbdoRackwitz(ot.NearestPointProblem(function, 0.0))
+        solver.setStartingPoint(u)
+        solver.setMaximumIterationNumber(30)
+        try:
+            solver.run()
+            found = np.array(solver.getResult().getOptimalPoint())
+        except (RuntimeError, TypeError):
+            return on_plane
+        is_root = found.shape == u.shape and abs(self(found[None])[0]) < 1e-4 * scale
+        is_setback = abs(self.centre.value) < 0.3 * scale and length(found) > length(u) + 0.3
+        return found if is_root and not is_setback else on_plane
+
+    def _gradient(self, u: Array) -> Array:
+        steps = _EXACT_STEP * np.eye(len(u))
+        ahead, behind = np.split(self(np.vstack([u + steps, u - steps])), 2)
+        return np.nan_to_num((ahead - behind) / (2 * _EXACT_STEP), nan=0.0)
+
+    def _measure(self, earlier: LocalModel | None) -> Array:
+        """The change of the margin through the responses, per normal score of a model variable."""
+        margin, centre, space = self.margin, self.centre, self.margin.wrapper.space
+        count = margin.model_dimension
+        tried = self.heard.copy()
+        both_ways = tried & self.is_coarse
+        if earlier and earlier.is_coarse and self.is_coarse and count > _FEW:
+            both_ways = earlier.heard
+            if length(earlier.all_tried_at) and length(centre.u - earlier.all_tried_at) < 2:
+                tried, self.all_tried_at = earlier.heard, earlier.all_tried_at
+        # The first step leads back towards the median, where collapse is less likely.
+        inwards = np.where(space.scores(centre.u[:count]) > 1e-9, -self.step, self.step)
+        steps = np.diag(inwards)
+        moves, changes = self._run(np.vstack([steps[tried], -steps[both_ways]]))
+        lost = tried & (np.abs(moves).max(axis=0, initial=0.0) < self.step / 2)
+        if lost.any():
+            again = self._run(np.vstack([-steps[lost & ~both_ways], steps[lost & both_ways] / 3]))
+            moves, changes = np.vstack([moves, again[0]]), np.concatenate([changes, again[1]])
+        slopes = np.zeros(count)
+        slopes[tried] = np.linalg.lstsq(moves[:, tried], changes, rcond=None)[0]
+        self._slope_error = margin.noise / self.step * np.where(both_ways, 0.5**0.5, 2**0.5)
+        if self.is_coarse and count > _FEW:
+            self.heard = np.abs(slopes) > 1.5 * self._slope_error
+            # Shrinking what noise can explain keeps many idle variables from turning the gradient.
+            slopes[self.heard] -= self._slope_error[self.heard] ** 2 / slopes[self.heard]
+            slopes[~self.heard] = 0.0
+        return slopes
+
+    def _run(self, score_steps: Array) -> tuple[Array, Array]:
+        margin, centre, space = self.margin, self.centre, self.margin.wrapper.space
+        count = margin.model_dimension
+        u = np.tile(centre.u, (len(score_steps), 1))
+        u[:, :count] += space.from_scores(score_steps)
+        # A neighbour lies further off than a fine step is long, so the other side serves instead.
+        points = margin.at(u, neighbours=2 if self.is_coarse else 0) if len(u) else []
+        points = [point for point in points if np.isfinite(point.value)]
+        moves = np.array([point.u[:count] - centre.u[:count] for point in points])
+        values = np.array([margin.with_responses_of(p, centre.u[None])[0] for p in points])
+        known = np.isfinite(values)
+        return space.scores(moves.reshape(-1, count))[known], values[known] - centre.value

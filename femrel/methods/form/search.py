@@ -1,0 +1,219 @@
+"""The search for one limit state's design point.
+
+Each round linearises the model, lets Abdo-Rackwitz solve that local model, and follows the new
+direction out to the real limit state. A step is kept only if it brings the limit state nearer, so
+the search cannot oscillate on a curved one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from femrel.adapter import Array
+from femrel.methods.estimate import DesignPoint, Estimate, Step, bound
+from femrel.methods.form.local_model import LocalModel, step_for
+from femrel.methods.form.margin import Margin, Point, length, unit
+from femrel.methods.form.ray import LONGEST_STEP, REACH, Landing, land
+
+_MOST_ROUNDS = 40
+#: The gain in β that is not worth another round, without and with noise.
+_FINE_GAIN, _COARSE_GAIN = 2e-5, 0.02
+#: The error in β that noise may leave at the end, and the most runs spent on averaging it out.
+_FINAL_BLUR, _MOST_REPEATS = 0.03, 8
+_CLEARLY_SAFE = 6.0
+
+
+class Search:
+    def __init__(self, margin: Margin, first_step: float) -> None:
+        self.margin = margin
+        self.history: list[Step] = []
+        #: Whether collapse stood in the way.
+        self.met_collapse = False
+        self._step = first_step
+        self._least_step = 0.0
+        self._rng = np.random.default_rng(0)
+
+    def run(self, start: Point) -> Estimate:
+        local = self._first_model(start)
+        if local is None:
+            return self.give_up(
+                "g does not change near the median, so FORM has no direction to follow. "
+                'For a yes/no limit state, use method "ds" or "auto".'
+            )
+        if abs(self.margin.origin.value) <= 1e-6 * local.steepness:
+            return self._converged(local, Landing("root", 0.0, self.margin.origin))
+        here: Landing | None = None
+        for _ in range(_MOST_ROUNDS):
+            target = local.nearest_root()
+            if not length(target):
+                break
+            if here and here.kind == "root":
+                here, outcome = self._improve(local, here, target)
+            else:
+                here, outcome = self._approach(local, here, target)
+            self.history.append(Step(self._clock(), self.margin.sign * here.radius))
+            if outcome:
+                return outcome
+            local = self._model_at(here.point, local)
+            if not local.steepness:
+                return self._without_root(here)
+        return self.give_up("The search did not settle: the limit state may have a kink or a jump.")
+
+    def give_up(self, why: str) -> Estimate:
+        if self.history:
+            why += f" It last stood at β = {self.history[-1].beta:.2f}, which is not a result."
+        return Estimate(status="unconverged", warnings=(why,))
+
+    def _first_model(self, start: Point) -> LocalModel | None:
+        """At a level start, such as the median of g = 3 − u1·u2, it looks further out."""
+        for distance in (0.0, 1.0, 3.0):
+            offset = distance * unit(self._rng.normal(size=len(start.u)))
+            point = self.margin.at(start.u + offset)[0] if distance else start
+            if np.isfinite(point.value):
+                local = LocalModel(self.margin, point, self._step, None)
+                if local.steepness > 1e-9 * abs(point.value):
+                    return local
+            self._step = max(self._step, 0.5)
+        return None
+
+    def _model_at(self, point: Point, earlier: LocalModel) -> LocalModel:
+        step = max(step_for(earlier.blur, self.margin.model_dimension), self._least_step)
+        return LocalModel(self.margin, point, step, earlier)
+
+    def _approach(
+        self, local: LocalModel, here: Landing | None, target: Array
+    ) -> tuple[Landing, Estimate | None]:
+        """A round that starts off the limit state."""
+        if here and here.kind == "far" and length(target) > REACH:
+            return here, self._without_root(here)
+        there = self._land(local, unit(target), length(target))
+        is_same_way = here and here.point.radius and unit(here.point.u) @ unit(target) > 0.97
+        if there.kind != "root" and (is_same_way or len(self.history) >= 4):
+            return there, self._without_root(there)
+        return there, None
+
+    def _improve(
+        self, local: LocalModel, here: Landing, target: Array
+    ) -> tuple[Landing, Estimate | None]:
+        """A round that starts on the limit state."""
+        if here.point.radius <= local.blur:
+            return here, self._converged(local, here)
+        turn = length(unit(target) - unit(here.point.u))
+        gain = max(here.radius - length(target), here.radius * turn**2 / 2)
+        enough = _FINE_GAIN + here.radius * local.angle_error**2 / 2
+        enough += _COARSE_GAIN if local.is_coarse else 0.0
+        if gain > enough:
+            there, won = self._line_search(local, here, target, gain)
+            is_settled = local.is_coarse and gain < 4 * enough
+            if won > max(enough / 2, local.blur / 2) and not is_settled:
+                return there, None
+            here = there
+            if turn > (0.35 if local.is_coarse else 0.05):
+                # The gradient misleads: there is more noise than the median showed, or a kink.
+                if local.step >= 0.5 and self._least_step:
+                    return here, self._without_root(here)
+                self._least_step = 0.2 if local.step < 0.2 else max(local.step, 0.5)
+                return here, None
+        if nearer := self._look_aside(local, here):
+            return nearer, None
+        return here, self._converged(local, here)
+
+    def _line_search(
+        self, local: LocalModel, here: Landing, target: Array, gain: float
+    ) -> tuple[Landing, float]:
+        """Turn the ray towards the target as far as pays, by a parabola through the radii."""
+        start, end = unit(here.point.u), unit(target)
+        longest = LONGEST_STEP / (here.radius * length(end - start))
+        best, part = here, min(1.0, longest)
+        for attempt in range(4):
+            guess = max(here.radius - gain * min(part, 1.0), 0.1 * here.radius)
+            there = self._land(local, unit(start + part * (end - start)), guess)
+            if there.kind != "root":
+                part /= 2
+                continue
+            best = min(best, there, key=lambda landing: landing.radius)
+            bend = (there.radius - here.radius + 2 * gain * part) / part**2
+            ideal = float(np.clip(gain / max(bend, 1e-12), part / 10, min(4 * part, longest)))
+            still_to_win = best.radius - (here.radius - 2 * gain * ideal + bend * ideal**2)
+            if still_to_win < max(0.15 * gain * ideal, 2 * local.blur) or (
+                attempt and best is not here
+            ):
+                break
+            part = ideal
+        return best, here.radius - best.radius
+
+    def _look_aside(self, local: LocalModel, here: Landing) -> Landing | None:
+        """A point where the gradient lines up may be a saddle: try both sides of it."""
+        direction = unit(here.point.u)
+        aside = self._rng.normal(size=len(direction))
+        aside -= direction * (aside @ direction)
+        if len(direction) == 1 or here.radius < 0.5:
+            return None
+        for side in (0.4, -0.4):
+            ray = unit(direction + side * unit(aside))
+            value = self.margin.at(here.radius * ray)[0].value
+            if -np.inf < value < -max(4 * self.margin.noise, 0.01 * local.steepness):
+                there = self._land(local, ray, here.radius + value / local.steepness)
+                if there.kind == "root" and there.radius < here.radius:
+                    return there
+        return None
+
+    def _land(self, local: LocalModel, direction: Array, guess: float) -> Landing:
+        landing = land(local, direction, guess)
+        self.met_collapse |= bool(landing.beyond and landing.beyond.collapsed)
+        return landing
+
+    def _converged(self, local: LocalModel, here: Landing) -> Estimate:
+        margin, point, radius = self.margin, here.point, here.radius
+        direction = unit(point.u) if point.radius > local.blur else -unit(local.gradient)
+        residual, warnings = point.value, []
+        if local.blur > _FINAL_BLUR / 2:
+            # The search has favoured runs whose noise looked like progress; these are fresh.
+            repeats = min(_MOST_REPEATS, 1 + int((local.blur / _FINAL_BLUR) ** 2))
+            spread = np.linspace(-0.03, 0.03, repeats + 1)
+            near = margin.at(np.outer(radius + spread + 1e-3, direction))
+            values = [p.value + local.gradient @ (radius * direction - p.u) for p in near]
+            if known := [value for value in values if np.isfinite(value)]:
+                radius += float(np.mean(known)) / local.steepness
+                residual = point.value + float(local.gradient @ (radius * direction - point.u))
+                if (error := 2 * local.blur / np.sqrt(len(known))) > 0.1:
+                    warnings.append(f"Noise in the model leaves about ±{error:.2f} in this β.")
+        beta = margin.sign * radius + 0.0
+        design = DesignPoint(
+            beta=beta,
+            direction=margin.sign * direction,
+            residual=margin.sign * residual,
+            outcome=point.outcome,
+        )
+        self.history.append(Step(self._clock(), beta))
+        return Estimate(
+            status="converged", beta=beta, beta_form=beta, design=design, warnings=tuple(warnings)
+        )
+
+    def _without_root(self, here: Landing) -> Estimate:
+        sign, reached = self.margin.sign, here.point.radius
+        if here.kind == "far":
+            what = "No failure was found" if sign > 0 else "Failure is certain: nothing is safe"
+            why = f"{what} within {REACH:g} standard deviations of the median."
+            return bound(sign * REACH, why, is_lower=sign > 0)
+        if here.kind != "blocked":
+            return self.give_up(
+                "The search cannot get closer: the limit state has a kink or a jump here, or "
+                'collapse is in the way. Use method "auto" or "ds".'
+            )
+        if sign > 0 and reached >= _CLEARLY_SAFE:
+            why = f"g is still positive at {reached:.1f} standard deviations, where the model ends."
+            return bound(reached, why)
+        if here.beyond and here.beyond.collapsed:
+            return self.give_up("The soil collapses before g reaches zero.")
+        said = here.beyond.outcome.message if here.beyond and here.beyond.outcome else ""
+        unconverged = self.give_up(
+            f"There is no answer beyond {reached:.2f} standard deviations, before g reaches zero"
+            f"{f' ({said})' if said else ''}. If that region is failure, β is about {reached:.2f}."
+        )
+        return replace(unconverged, beta_unresolved=(reached, np.inf) if sign > 0 else None)
+
+    def _clock(self) -> int:
+        return self.margin.wrapper.runs or len(self.history) + 1
