@@ -24,6 +24,8 @@ _ANCHOR_RESULTS = {
 _STRENGTH_STEP = 1.2
 _STRENGTH_RUNGS = 8
 _SAFETY_STEPS = 1000
+# The soil did collapse, so noise must not lift its ΣMsf to 1.
+_JUST_FAILED = 0.999
 
 
 def direct_model(project_path, study_toml_path, noise=1.0):
@@ -65,7 +67,8 @@ def direct_model(project_path, study_toml_path, noise=1.0):
             stronger = _calculate(project, _STRENGTH_STEP**rung, noise)
             for name in missing:
                 if _finished(stronger, phase_of[name]):
-                    found[name] = stronger[phase_of[name]].sum_msf / _STRENGTH_STEP**rung
+                    scaled_back = stronger[phase_of[name]].sum_msf / _STRENGTH_STEP**rung
+                    found[name] = min(scaled_back, _JUST_FAILED)
         return found | {"z": next(iter(results.values())).state.mesh.nodes}
 
     return model

@@ -12,7 +12,7 @@ DEGREES_OF_FREEDOM = 2 * (ELEMENTS + 1)
 _MAX_ITERATIONS = 200
 _TOLERANCE = 1e-9
 # The part of its stiffness that a yielded spring keeps in the tangent (not in the forces).
-_RESIDUAL_STIFFNESS = 1e-7
+_RESIDUAL_STIFFNESS = 1e-10
 
 # Rotations are scaled by the element length, so that one matrix serves every wall.
 _ELEMENT = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]], float)

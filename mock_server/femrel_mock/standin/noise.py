@@ -26,7 +26,8 @@ def extend_digest(digest: bytes, *numbers: ArrayLike) -> bytes:
 
 def uniforms(digest: bytes, purpose: str, count: int) -> Array:
     words = np.frombuffer(hashlib.shake_128(digest + purpose.encode()).digest(4 * count), "<u4")
-    return (words + 0.5) / 2.0**32
+    result: Array = (words + 0.5) / 2.0**32
+    return result
 
 
 def factors(digest: bytes, purpose: str, count: int, deviation: float) -> Array:
