@@ -1,0 +1,123 @@
+"""What an open project holds: phases, materials and named objects."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from femrel.errors import InputError, suggest
+from femrel_plaxis.link import Link, Ref
+
+STRUCTURES = (
+    "Plates",
+    "NodeToNodeAnchors",
+    "FixedEndAnchors",
+    "EmbeddedBeams",
+    "EmbeddedBeamRows",
+    "Geogrids",
+    "Interfaces",
+)
+LOADS = ("LineLoads", "PointLoads", "LineDisplacements", "PointDisplacements")
+_SAFETY = 7
+_Item = TypeVar("_Item")
+
+
+@dataclass(frozen=True, eq=False)
+class Phase:
+    ref: Ref
+    name: str
+    label: str
+    is_safety: bool
+    parent: Phase | None
+
+    def lineage(self) -> Iterator[Phase]:
+        """This phase, the one it starts from, and so on."""
+        phase: Phase | None = self
+        while phase:
+            yield phase
+            phase = phase.parent
+
+
+@dataclass(frozen=True)
+class Material:
+    ref: Ref
+    name: str
+    label: str
+
+    @property
+    def is_soil(self) -> bool:
+        return self.ref.type.startswith("Soil")
+
+
+def list_objects(link: Link, collections: Iterable[str]) -> dict[str, tuple[str, Ref]]:
+    """Name -> collection and object, for what these collections hold in the present mode."""
+    lists = link.named(collections)
+    held = [
+        (collection, ref)
+        for collection, refs in zip(lists, link.items(lists.values()), strict=True)
+        for ref in refs
+    ]
+    names = link.values([ref for _, ref in held], "Name")
+    return {str(name): item for name, item in zip(names, held, strict=True)}
+
+
+def pieces_of(name: str, objects: Mapping[str, _Item]) -> list[_Item]:
+    """The object itself, or the pieces `name_1`, `name_2`, … that meshing cut it into."""
+    if name in objects:
+        return [objects[name]]
+    return [item for n, item in objects.items() if re.fullmatch(rf"{re.escape(name)}_\d+", n)]
+
+
+def list_materials(link: Link) -> list[Material]:
+    named = list_objects(link, ["Materials"])
+    refs = [ref for _, ref in named.values()]
+    labels = link.values(refs, "Identification")
+    if None in labels:
+        labels = link.values(refs, "MaterialName")
+    return [
+        Material(ref, name, str(label or name))
+        for ref, name, label in zip(refs, named, labels, strict=True)
+    ]
+
+
+def list_phases(link: Link) -> list[Phase]:
+    """The phases, each after the one it starts from. Input must be in staged construction."""
+    named = list_objects(link, ["Phases"])
+    refs = [ref for _, ref in named.values()]
+    columns = [
+        link.values(refs, key) for key in ("Identification", "DeformCalcType", "PreviousPhase")
+    ]
+    waiting = list(zip(refs, named, *columns, strict=True))
+    phases: dict[str, Phase] = {}
+    for _ in range(len(waiting)):
+        for ref, name, label, kind, start in waiting:
+            if ref.guid not in phases and (start is None or start.guid in phases):
+                label = str(label or name).removesuffix(f" [{name}]")
+                phases[ref.guid] = Phase(
+                    ref, name, label, kind == _SAFETY, start and phases[start.guid]
+                )
+    return list(phases.values())
+
+
+_Labelled = TypeVar("_Labelled", Phase, Material)
+
+
+def find_labelled(items: Sequence[_Labelled], name: str, place: str) -> _Labelled | None:
+    """The phase or material with this Identification, or else with this object name."""
+    found = [item for item in items if item.label == name]
+    if len(found) > 1:
+        raise InputError(
+            f"{place}: the project has {len(found)} times '{name}'. "
+            f"Use the object name: {' or '.join(item.name for item in found)}."
+        )
+    return next(iter(found or [item for item in items if item.name == name]), None)
+
+
+def find_phase(phases: Sequence[Phase], name: str, place: str) -> Phase:
+    phase = find_labelled(phases, name, place)
+    if phase is None:
+        known = {text for p in phases for text in (p.label, p.name)}
+        raise InputError(f"{place}: the project has no phase '{name}'. {suggest(name, known)}")
+    return phase

@@ -1,0 +1,275 @@
+"""Requests to one Plaxis server, Input or Output, through plxscripting.
+
+The client's proxy objects cost a request per attribute, cache stale values and swallow misspelt
+names. So femrel uses the batched calls beneath them, and holds plain references.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import requests
+from plxscripting.plx_scripting_exceptions import EncryptionError, PlxScriptingError
+from plxscripting.server import new_server
+
+from femrel.adapter import LinkBroken
+from femrel.errors import AnalysisError
+from femrel_plaxis.recorder import Recorder
+from femrel_plaxis.watchdog import Watchdog
+
+_Answer = TypeVar("_Answer")
+_NO_OBJECT = "{00000000-0000-0000-0000-000000000000}"
+
+
+class NotListening(LinkBroken):
+    """No connection could be made, or it was dropped."""
+
+
+class Denied(AnalysisError):
+    """The server turned a request down. Sending it again cannot help."""
+
+
+class Refused(Exception):
+    """Plaxis does not accept the values of this run."""
+
+
+@dataclass(frozen=True)
+class Ref:
+    """An object in Plaxis. As text it is its GUID, which is safe in a command."""
+
+    guid: str
+    type: str
+    listable: bool = False
+
+    def __str__(self) -> str:
+        return self.guid
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    ref: Ref
+
+
+@dataclass(frozen=True)
+class Reply:
+    ok: bool
+    text: str
+    #: Returned objects, then returned values.
+    items: list[Any]
+
+
+def literal(value: float | bool) -> str:
+    """A value as a command takes it: every digit, and no exponent."""
+    if isinstance(value, bool | int):
+        return str(value)
+    return np.format_float_positional(value + 0.0, trim="-")
+
+
+def assignment(owner: Ref, values: Mapping[str, float | bool]) -> str:
+    pairs = " ".join(f'"{name}" {literal(value)}' for name, value in values.items())
+    return f"setproperties {owner} {pairs}"
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and np.isfinite(value)
+
+
+def same_number(written: float, read: Any) -> bool:
+    return is_number(read) and bool(abs(read - written) <= 1e-5 * abs(written) + 1e-9)
+
+
+def _decode(item: Any) -> Any:
+    if not isinstance(item, dict):
+        return None if item == _NO_OBJECT else item
+    if item["type"] == "JSON":
+        return item["json"]
+    if "value" in item and "ownerguid" not in item:  # a staged value
+        return _decode(item["value"])
+    return Ref(item["guid"], item["type"], bool(item.get("islistable")))
+
+
+class Link:
+    """Every method is one request, and raises `LinkBroken` or `Denied` if that fails."""
+
+    def __init__(
+        self, host: str, port: int, password: str, watchdog: Watchdog, recorder: Recorder | None
+    ) -> None:
+        self.host, self.port, self.secured = host, port, bool(password)
+        #: The program and its version, once it has answered.
+        self.identity = ""
+        #: Seconds to wait for one reply, if the watchdog allows more.
+        self.patience = float("inf")
+        self._password, self._watchdog, self._recorder = password, watchdog, recorder
+        self._status, self._payload = 0, ""
+        # With no time for its own polling, the client sends nothing before the proxy is ruled out.
+        self._server, _ = new_server(host, port, timeout=0, password=password)
+        self._client = self._server.connection
+        self._client.session.trust_env = False
+        self._client.logger = self
+
+    def close(self) -> None:
+        self._client.session.close()
+
+    def log_request_start(self, payload: str) -> None:
+        self._payload = payload
+
+    def log_request_end(self, response: Any) -> None:
+        self._status = response.status_code
+        self.identity = response.headers.get("Server", "")
+        if self._recorder and response.ok:
+            self._recorder.add(self.identity, self._payload, response, self._password)
+
+    def _ask(self, request: Callable[[], _Answer]) -> _Answer:
+        self._client.request_timeout = min(self._watchdog.remaining(), self.patience)
+        self._status = 0
+        try:
+            return request()
+        except requests.RequestException as error:
+            self._watchdog.remaining()
+            lost = NotListening if isinstance(error, requests.ConnectionError) else LinkBroken
+            raise lost(f"The link to Plaxis broke ({type(error).__name__})") from None
+        except PlxScriptingError as error:
+            words = self._without_password(str(error).strip())
+            if 400 <= self._status < 500 and self._status not in (408, 429):
+                raise Denied(f"Plaxis turned a request down: {words}") from None
+            raise LinkBroken(f"Plaxis had an internal error: {words[:500]}") from None
+        except (EncryptionError, LookupError, ValueError, TypeError, AttributeError) as error:
+            raise LinkBroken(f"Plaxis sent a garbled reply ({type(error).__name__})") from None
+
+    def _without_password(self, text: str) -> str:
+        if not self._password:
+            return text
+        return re.sub(rf"(?<!\w){re.escape(self._password)}(?!\w)", "***", text)
+
+    def open(self, path: str) -> None:
+        self._ask(lambda: self._server.open(path))
+
+    def close_project(self) -> None:
+        self._ask(self._server.close)
+
+    def send(self, *commands: str) -> list[Reply]:
+        """The replies that came: Plaxis may or may not go on after a command fails."""
+
+        def request() -> list[Reply]:
+            replies = [self._reply(r["feedback"]) for r in self._server.call_commands(*commands)]
+            if len(replies) < len(commands) and all(reply.ok for reply in replies):
+                raise ValueError("commands went unanswered")
+            return replies
+
+        return self._ask(request) if commands else []
+
+    def _reply(self, feedback: dict[str, Any]) -> Reply:
+        items = [*feedback.get("returnedobjects", []), *feedback.get("returnedvalues", [])]
+        text = self._without_password(" ".join(feedback["extrainfo"].split()))
+        return Reply(feedback["success"], text, [_decode(item) for item in items])
+
+    def send_each(self, commands: Sequence[str]) -> list[Reply]:
+        """A reply to each command. Those behind a failure go again, so they must bear repeating."""
+        replies: list[Reply] = []
+        while len(replies) < len(commands):
+            for reply in self.send(*commands[len(replies) :]):
+                replies.append(reply)
+                if not reply.ok:
+                    break
+        return replies
+
+    def insist(self, *commands: str) -> None:
+        """Send commands that no input can make fail."""
+        for command, reply in zip(commands, self.send(*commands), strict=False):
+            if not reply.ok:
+                raise AnalysisError(f"Plaxis refused `{command}`: {reply.text}")
+
+    def named(self, names: Iterable[str]) -> dict[str, Ref]:
+        """The objects that exist under these names, in the present mode."""
+        asked = list(dict.fromkeys(names))
+
+        def request() -> dict[str, Ref]:
+            found = self._client.request_namedobjects(*asked)["namedobjects"]
+            return {n: _decode(found[n]["returnedobject"]) for n in asked if found[n]["success"]}
+
+        return self._ask(request) if asked else {}
+
+    def members(self, owners: Sequence[Ref]) -> list[dict[str, Member]]:
+        """Each owner's properties, by their name in lower case."""
+
+        def request() -> list[dict[str, Member]]:
+            found = self._client.request_members(*(owner.guid for owner in owners))["queries"]
+            return [
+                {
+                    name.casefold(): Member(name, Ref(ref["guid"], ref["type"]))
+                    for name, ref in found[owner.guid].get("properties", {}).items()
+                }
+                for owner in owners
+            ]
+
+        return self._ask(request) if owners else []
+
+    def verbs(self, owner: Ref | None = None) -> list[str]:
+        """The commands of an object, or the global ones of the present mode."""
+        guid = owner.guid if owner else ""
+        return self._ask(
+            lambda: list(self._client.request_members(guid)["queries"][guid].get("commands", []))
+        )
+
+    def values(self, owners: Sequence[Ref], name: str, phase: Ref | None = None) -> list[Any]:
+        """One property of each owner; None where it cannot be read."""
+        guids = [owner.guid for owner in owners]
+
+        def request() -> list[Any]:
+            found = self._client.request_propertyvalues(guids, name, phase.guid if phase else "")
+            answers = [found["queries"]] if len(guids) == 1 else found["queries"]
+            return [
+                _decode(answer[guid].get("properties", {}).get(name))
+                for guid, answer in zip(guids, answers, strict=True)
+            ]
+
+        return self._ask(request) if owners else []
+
+    def value(self, owner: Ref, name: str, phase: Ref | None = None) -> Any:
+        return self.values([owner], name, phase)[0]
+
+    def _list(self, queries: list[dict[str, Any]]) -> list[Any]:
+        def request() -> list[Any]:
+            answers = self._client.request_list(*queries)["listqueries"]
+            found = [answer["outputdata"] if answer["success"] else None for answer in answers]
+            return [
+                [_decode(item) for item in data] if isinstance(data, list) else _decode(data)
+                for data, _ in zip(found, queries, strict=True)
+            ]
+
+        return self._ask(request) if queries else []
+
+    def items(self, lists: Iterable[Ref]) -> list[list[Any]]:
+        found = self._list([{"guid": ref.guid, "method": "sublist"} for ref in lists])
+        return [items or [] for items in found]
+
+    def count(self, listable: Ref) -> int:
+        return self._list([{"guid": listable.guid, "method": "count"}])[0] or 0
+
+    def pick(self, listable: Ref, indices: Iterable[int]) -> list[Any]:
+        query = {"guid": listable.guid, "method": "index"}
+        return self._list([{**query, "startindex": index} for index in indices])
+
+    def choices(self, member: Member) -> dict[str, int]:
+        """The labels of an enumeration, and their numbers."""
+        guid = member.ref.guid
+        return self._ask(
+            lambda: dict(
+                self._client.request_enumeration(guid)["queries"][guid].get("enumvalues", {})
+            )
+        )
+
+    def parts(self, owners: Sequence[Ref], name: str) -> list[Ref | None]:
+        """What Python spells `owner.name`: a property, or else a feature of that type."""
+        found = self.values(owners, name)
+        for index, owner in enumerate(owners):
+            if not isinstance(found[index], Ref):
+                features = self.value(owner, "UserFeatures")
+                listed = self.items([features])[0] if isinstance(features, Ref) else []
+                found[index] = next((f for f in listed if f.type.split(".")[-1] == name), None)
+        return found

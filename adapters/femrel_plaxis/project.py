@@ -1,0 +1,88 @@
+"""The project on disk: a file, and for Plaxis a data folder beside it."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
+from femrel.errors import AnalysisError, InputError, suggest
+
+
+def _data_folder(project: Path) -> Path:
+    return project.with_name(project.name + "dat")
+
+
+def project_files(project: Path) -> list[Path]:
+    """The file and its data folder. Plaxis would open an empty model if one were missing."""
+    try:
+        if not project.is_file():
+            beside = [path.name for path in project.parent.glob(f"*{project.suffix}")]
+            nearest = f" {suggest(project.name, beside)}" if beside else ""
+            raise InputError(f"model.project: there is no file {project}.{nearest}")
+        if _data_folder(project).is_dir():
+            return [project, _data_folder(project)]
+    except OSError as error:
+        raise InputError(f"model.project: cannot read {project}: {error.strerror}.") from None
+    if project.suffix.casefold() == ".p2dx":
+        raise InputError(
+            f"model.project: the folder {_data_folder(project).name} is missing. "
+            f"It holds the model, so copy it along with {project.name}."
+        )
+    return [project]
+
+
+def project_digest(project: Path) -> str:
+    """A hash of the contents, whatever the project is called and wherever it lies."""
+    data = _data_folder(project)
+    digest = hashlib.sha256()
+    try:
+        files = {path.relative_to(data).as_posix(): path for path in data.rglob("*")}
+        for name, path in sorted({"": project, **files}.items()):
+            if path.is_file():
+                with path.open("rb") as file:
+                    digest.update(name.encode() + hashlib.file_digest(file, "sha256").digest())
+    except OSError as error:
+        raise InputError(
+            f"model.project: cannot read {error.filename}: {error.strerror}."
+        ) from None
+    return digest.hexdigest()
+
+
+def make_scratch(work_folder: Path | None) -> Path:
+    """A new folder for copies. Plaxis has mangled paths with accents, so avoid those."""
+    if work_folder is None and not tempfile.gettempdir().isascii() and "PUBLIC" in os.environ:
+        work_folder = Path(os.environ["PUBLIC"])
+    try:
+        if work_folder is None:
+            return Path(tempfile.mkdtemp(prefix="femrel-"))
+        # Not mkdtemp: the account that runs a Plaxis elsewhere must be able to read the copy.
+        scratch = work_folder / f"femrel-{os.urandom(6).hex()}"
+        scratch.mkdir(parents=True)
+    except OSError as error:
+        raise InputError(
+            f"model.work_folder: cannot write in {work_folder or 'the temporary folder'}: "
+            f"{error.strerror}."
+        ) from None
+    return scratch
+
+
+def copy_project(project: Path, folder: Path) -> Path:
+    copy = folder / re.sub(r"[^A-Za-z0-9_.-]", "_", project.name)
+    try:
+        folder.mkdir()
+        # Contents only: the copy of a read-only project must be writable.
+        shutil.copyfile(project, copy)
+        data = _data_folder(project)
+        for path in [data, *sorted(data.rglob("*"))] if data.is_dir() else []:
+            twin = _data_folder(copy) / path.relative_to(data)
+            if path.is_dir():
+                twin.mkdir()
+            else:
+                shutil.copyfile(path, twin)
+    except OSError as error:
+        raise AnalysisError(f"Cannot copy {project} to {folder}: {error.strerror}.") from None
+    return copy

@@ -1,0 +1,116 @@
+"""Moving a dependent soil parameter to the nearest value that Plaxis accepts. Never φ or c."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from femrel.adapter import Treatment
+from femrel_plaxis.link import Refused
+from femrel_plaxis.materials import Assignment, DataSet, Values
+
+# Which parameters to move, and which way; the likeliest cure comes first.
+_MOVES: tuple[dict[str, int], ...] = (
+    {"eoedref": 1},
+    {"eoedref": -1},
+    {"eurref": 1},
+    {"eurref": -1},
+    {"eoedref": 1, "eurref": 1},
+    {"k0nc": 1},
+    {"k0nc": -1},
+)
+# Parts of the limit. A refusal costs no calculation, so small moves are tried first.
+_REACHES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
+_RESOLUTION = 0.005
+# Keeps a value inside a limit that may be strict.
+_MARGIN = 1.001
+
+
+def keep_known_limits(wanted: Assignment, limit: float) -> Assignment:
+    """The values moved onto the limits that are known; Plaxis judges what lies too far off."""
+    kept = {}
+    for data, asked in wanted.items():
+        values = kept[data] = dict(asked)
+        if asked == data.original:
+            continue
+        for key, (low, high) in _known_limits(data, asked).items():
+            if data.can_set(key):
+                moved = min(max(asked[key], low), high)
+                if moved / (1 + limit) <= asked[key] <= moved * (1 + limit):
+                    values[key] = moved
+    return kept
+
+
+def _known_limits(data: DataSet, values: Values) -> dict[str, tuple[float, float]]:
+    unbounded = float("inf")
+    limits = {
+        "rinter": (0.01, 1.0),
+        "psi": (-unbounded, values.get("phi", unbounded)),
+        "gammasat": (values.get("gammaunsat", 0.0), unbounded),
+    }
+    if data.is_hardening:
+        if values["eurref"] < 2 * values["e50ref"]:
+            limits["eurref"] = (2 * values["e50ref"] * _MARGIN, unbounded)
+        poisson = values.get("nuur", values.get("nu", 0.0))
+        if poisson < 0.5 and not poisson / (1 - poisson) < values.get("k0nc", 0.0) < 1:
+            limits["k0nc"] = (poisson / (1 - poisson) * _MARGIN, 1 / _MARGIN)
+    return {key: bounds for key, bounds in limits.items() if key in values}
+
+
+def search(
+    wanted: Assignment, refusal: Refused, accepts: Callable[[Assignment], bool], limit: float
+) -> Assignment:
+    """The nearest values that Plaxis accepts, or `Refused`.
+
+    Plaxis's words may be in any language and need not name a material. So the materials get their
+    new values one at a time, while the others keep those of the project.
+    """
+    suspects = [data for data, values in wanted.items() if values != data.original]
+    suspects.sort(key=lambda data: data.material.label not in str(refusal))
+    accepted = {data: data.original for data in wanted}
+    while suspects:
+        data = suspects.pop(0)
+        accepted[data] = wanted[data]
+        if accepts(accepted):
+            continue
+        nearest = _nearest(data, accepted, accepts, limit)
+        if nearest is None:
+            break
+        accepted[data] = nearest
+        whole = accepted | {other: wanted[other] for other in suspects}
+        if not suspects or accepts(whole):
+            return whole
+    raise Refused(f"{refusal} (no repair within {limit:.0%} was accepted)")
+
+
+def _nearest(
+    data: DataSet, refused: Assignment, accepts: Callable[[Assignment], bool], limit: float
+) -> Values | None:
+    asked = refused[data]
+
+    def moved(move: dict[str, int], size: float) -> Values:
+        return asked | {key: asked[key] * (1 + size) ** way for key, way in move.items()}
+
+    moves = [m for m in _MOVES if data.is_hardening and limit and all(map(data.can_set, m))]
+    low = 0.0
+    for reach in _REACHES:
+        high = reach * limit
+        for move in moves:
+            if accepts(refused | {data: moved(move, high)}):
+                while high - low > _RESOLUTION:
+                    middle = (low + high) / 2
+                    if accepts(refused | {data: moved(move, middle)}):
+                        high = middle
+                    else:
+                        low = middle
+                return moved(move, high)
+        low = high
+    return None
+
+
+def describe_moves(wanted: Assignment, used: Assignment) -> list[Treatment]:
+    return [
+        Treatment("repaired", f"{data.title(key)} moved from {asked:.5g} to {used[data][key]:.5g}")
+        for data, values in wanted.items()
+        for key, asked in values.items()
+        if used[data][key] != asked
+    ]

@@ -1,0 +1,86 @@
+"""A worker's Plaxis: started when first needed, watched, and replaced after a break."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from femrel.adapter import LinkBroken, Outcome, Session
+from femrel.errors import AnalysisError
+from femrel_plaxis.check import check_study
+from femrel_plaxis.connection import Connection, Seat
+from femrel_plaxis.run import Run
+from femrel_plaxis.settings import PlaxisSettings, Target
+from femrel_plaxis.workbench import Workbench
+
+_Result = TypeVar("_Result")
+
+
+class PlaxisSession(Session):
+    def __init__(
+        self, seat: Seat, project: Path, settings: PlaxisSettings, targets: Sequence[Target]
+    ) -> None:
+        self._seat, self._project, self._settings, self._targets = seat, project, settings, targets
+        self._lock = threading.Lock()
+        self._closed = self._busy = False
+        self._connection: Connection | None = None
+        self._bench: Workbench | None = None
+        self._runs = 0
+
+    def run(self, inputs: Mapping[str, float]) -> Outcome:
+        values = {name: float(value) for name, value in inputs.items()}
+        for name, value in values.items():
+            if not math.isfinite(value):
+                return Outcome(status="rejected", message=f"{name} is {value}")
+        if self._runs == self._settings.restart_every:
+            self._disconnect()
+        self._runs += 1
+        return self._watched(lambda bench: Run(bench).outcome(values))
+
+    def check(self, inputs: Mapping[str, float]) -> list[str]:
+        values = {name: float(value) for name, value in inputs.items()}
+        return self._watched(lambda bench: check_study(bench, values))
+
+    def close(self) -> None:
+        with self._lock:
+            if self._connection and not self._busy and not self._closed:
+                self._connection.leave()
+            self._closed = True
+        self._disconnect()
+
+    def _watched(self, job: Callable[[Workbench], _Result]) -> _Result:
+        with self._lock:
+            if self._closed:
+                raise AnalysisError("The session with Plaxis is closed.")
+            connection = self._connection = self._connection or Connection(self._seat)
+            self._busy = True
+        kept, self._bench = self._bench, None
+
+        def work() -> tuple[Workbench, _Result]:
+            # Opening the project again undoes a treatment more surely than setting values back.
+            bench = kept
+            if bench is None or bench.spoilt:
+                bench = Workbench(connection, self._project, self._settings, self._targets)
+            return bench, job(bench)
+
+        try:
+            connection.watchdog.allow(self._settings.startup_timeout, "answer (`startup_timeout`)")
+            self._bench, result = connection.watchdog.watch(work)
+        except BaseException as error:
+            self._disconnect()
+            if self._closed and isinstance(error, LinkBroken):
+                raise AnalysisError("The session with Plaxis was closed during a run.") from None
+            raise
+        finally:
+            self._busy = False
+        return result
+
+    def _disconnect(self) -> None:
+        # Under the lock, so that `close` returns only when the program has really ended.
+        with self._lock:
+            if self._connection:
+                self._connection.close()
+            self._connection, self._bench, self._runs = None, None, 0

@@ -1,0 +1,154 @@
+"""Values that belong to a phase: loads and prestress, on every piece of their object."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from femrel.errors import AnalysisError, suggest
+from femrel_plaxis.catalogue import Phase, find_phase, list_objects, pieces_of
+from femrel_plaxis.link import Link, Ref, Refused, is_number, literal, same_number
+from femrel_plaxis.settings import Target
+
+_PRESTRESS, _ADJUST = "PrestressForce", "AdjustPrestress"
+#: The name of an input, or a fixed value.
+_Source = str | float | bool
+
+
+def staged_assignment(piece: Ref, name: str, phase: Phase, value: float | bool) -> str:
+    return f'setproperties {piece} "{name}" {phase.ref} {literal(value)}'
+
+
+@dataclass
+class _Feature:
+    collection: str
+    pieces: list[Ref]
+    #: Every calculated phase is set, since a value may or may not carry into later phases.
+    sources: dict[tuple[str, Phase], _Source] = field(default_factory=dict)
+    held: dict[tuple[str, Phase], float | bool] | None = None
+
+
+class StagedValues:
+    def __init__(
+        self,
+        link: Link,
+        objects: Mapping[str, tuple[str, Ref]],
+        phases: Sequence[Phase],
+        calculated: Sequence[Phase],
+        targets: Sequence[Target],
+    ) -> None:
+        self._link, self._phases = link, phases
+        self._open = [phase for phase in calculated if not phase.is_safety]
+        self.features: dict[str, _Feature] = {}
+        self._bound: dict[tuple[str, str, str | None], Target] = {}
+        # An input for one phase overrules one for all phases.
+        for target in sorted(targets, key=lambda target: target.phase is not None):
+            if target.owner not in self.features:
+                found = pieces_of(target.owner, objects)
+                self.features[target.owner] = _Feature(found[0][0], [ref for _, ref in found])
+            self._bind(self.features[target.owner], target)
+
+    def _bind(self, feature: _Feature, target: Target) -> None:
+        piece = feature.pieces[0]
+        (members,) = self._link.members([piece])
+        if target.property.casefold() not in members:
+            raise target.error(
+                f"{target.owner} has no property '{target.property}'. "
+                + suggest(target.property, (member.name for member in members.values()))
+            )
+        name = members[target.property.casefold()].name
+        chosen = self._chosen_phase(target, name)
+        adjusted = self._open
+        if name == _PRESTRESS:
+            # Prestressing again in a later phase would erase the force that the loads cause.
+            adjusted = [p for p in self._open if self._link.value(piece, _ADJUST, p.ref)]
+            if chosen and chosen not in adjusted:
+                adjusted.append(chosen)
+                self._link.send(staged_assignment(piece, _ADJUST, chosen, True))
+                for phase in self._open:
+                    if chosen in phase.lineage():
+                        feature.sources.setdefault((_ADJUST, phase), phase in adjusted)
+                feature.sources[_ADJUST, chosen] = True
+        present = self._present(target, piece, name, [p for p in self._open if p in adjusted])
+        replies = self._link.send_each(
+            [staged_assignment(piece, name, *p) for p in present.items()]
+        )
+        allowed = [phase for phase, reply in zip(present, replies, strict=True) if reply.ok]
+        if not allowed or (chosen and chosen not in allowed):
+            reasons = [reply.text for reply in replies if not reply.ok]
+            raise target.error(
+                f"Plaxis does not let this be set ({reasons[0]})."
+                if reasons
+                else "no calculated phase adjusts the prestress. Add '@' and the name of the phase."
+            )
+        for phase in allowed:
+            if chosen in (None, phase):
+                feature.sources[name, phase] = target.input
+            elif chosen in phase.lineage():
+                feature.sources.setdefault((name, phase), present[phase])
+
+    def _chosen_phase(self, target: Target, name: str) -> Phase | None:
+        phase = None
+        if target.phase:
+            phase = find_phase(self._phases, target.phase, f'inputs."{target.input}"')
+            if phase not in self._open:
+                why = "is a Safety phase" if phase.is_safety else "comes before no response"
+                raise target.error(f"'{phase.label}' {why}, so this input would have no effect.")
+        twin = self._bound.setdefault((target.owner, name, phase.name if phase else None), target)
+        if twin is not target:
+            raise target.error(f'sets the same property as "{twin.input}".')
+        return phase
+
+    def _present(
+        self, target: Target, piece: Ref, name: str, phases: Sequence[Phase]
+    ) -> dict[Phase, float]:
+        present = {phase: self._read([piece], name, phase)[0] for phase in phases}
+        if not all(value is None or is_number(value) for value in present.values()):
+            raise target.error(f"{name} is not a number.")
+        return {phase: float(str(value or 0)) for phase, value in present.items()}
+
+    def _read(self, pieces: list[Ref], name: str, phase: Phase) -> list[object]:
+        """The values in a phase. None may stand for: as in the phase before."""
+        values = self._link.values(pieces, name, phase.ref)
+        if None in values and phase.parent:
+            before = self._read(pieces, name, phase.parent)
+            return [b if value is None else value for value, b in zip(values, before, strict=True)]
+        return values
+
+    def describe(self, target: Target) -> str:
+        feature = self.features[target.owner]
+        phases = [p.label for (_, p), source in feature.sources.items() if source == target.input]
+        return f"on {len(feature.pieces)} piece(s) in {', '.join(phases) or 'no phase'}"
+
+    def find_pieces(self) -> None:
+        """A change of geometry cuts the objects anew."""
+        objects = list_objects(self._link, [f.collection for f in self.features.values()])
+        for name, feature in self.features.items():
+            feature.pieces, feature.held = [ref for _, ref in pieces_of(name, objects)], None
+            if not feature.pieces:
+                raise AnalysisError(f"{name} is gone after the change of geometry.")
+
+    def write(self, inputs: Mapping[str, float]) -> None:
+        """Set the values and read them back, or raise `Refused`."""
+        commands: list[tuple[str, str]] = []
+        written: dict[tuple[str, Phase], list[tuple[str, Ref, float]]] = {}
+        for owner, feature in self.features.items():
+            values = {k: inputs[s] if isinstance(s, str) else s for k, s in feature.sources.items()}
+            if values == feature.held:
+                continue
+            feature.held = values
+            for name, phase in sorted(values, key=lambda k: (self._open.index(k[1]), k[0])):
+                value = values[name, phase]
+                for piece in feature.pieces:
+                    commands.append((owner, staged_assignment(piece, name, phase, value)))
+                    if name != _ADJUST:
+                        written.setdefault((name, phase), []).append((owner, piece, value))
+        replies = self._link.send(*(command for _, command in commands))
+        for (owner, _), reply in zip(commands, replies, strict=False):
+            if not reply.ok:
+                raise Refused(f"{owner}: {reply.text}")
+        for (name, phase), entries in written.items():
+            found = self._read([piece for _, piece, _ in entries], name, phase)
+            for (owner, _, value), read in zip(entries, found, strict=True):
+                if not same_number(value, read):
+                    raise Refused(f"{owner}.{name} reads {read} in {phase.label}, not {value:g}")

@@ -1,0 +1,56 @@
+"""Horizontal user water levels, set as `UserWaterLevel_1.level` in flow mode."""
+
+from __future__ import annotations
+
+from femrel.errors import suggest
+from femrel_plaxis.link import Link, Ref, Refused, is_number, literal, same_number
+from femrel_plaxis.settings import Target
+
+COLLECTIONS = ("UserWaterLevels", "WaterLevels")
+
+
+def water_points(link: Link, level: Ref) -> list[Ref]:
+    """The points of a level. How Plaxis 2D offers them is unverified, so try each likely way."""
+    listed = link.value(level, "Points")
+    (items,) = link.items([listed if isinstance(listed, Ref) else level])
+    if items and link.value(items[0], "y") is None:
+        items = [link.value(items[0], "First"), *link.values(items, "Second")]
+    return items if all(isinstance(item, Ref) for item in items) else []
+
+
+def horizontal_level(link: Link, points: list[Ref]) -> float | None:
+    heights = link.values(points, "y")
+    if heights and is_number(heights[0]) and all(same_number(heights[0], y) for y in heights):
+        return float(heights[0])
+    return None
+
+
+class WaterLevel:
+    def __init__(self, link: Link, level: Ref, target: Target) -> None:
+        if target.property.casefold() != "level" or target.phase:
+            raise target.error(
+                "a water level has one property, the same in all phases. "
+                + suggest(target.input, [f"{target.owner}.level"])
+            )
+        self._link, self._level, self.target = link, level, target
+        points = water_points(link, level)
+        if horizontal_level(link, points) is None:
+            raise target.error(
+                f"{target.owner} is not horizontal, or Plaxis does not show its points. Set it "
+                f'under [model.commands], with mode = "flow" and a line such as '
+                f'"movepoint {target.owner} 0 (-50 {{value}})" for each point.'
+            )
+        self._stations = link.values(points, "x")
+        self.held: float | None = None
+
+    def commands(self, value: float) -> list[str]:
+        return [
+            f"movepoint {self._level} {index} ({literal(x)} {literal(value)})"
+            for index, x in enumerate(self._stations)
+        ]
+
+    def verify(self, value: float) -> None:
+        read = horizontal_level(self._link, water_points(self._link, self._level))
+        if not same_number(value, read):
+            raise Refused(f"{self.target.input} reads {read} after {value:g} was set")
+        self.held = value

@@ -1,0 +1,144 @@
+"""An open copy of the project, with every name of the study resolved."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from femrel.errors import InputError, suggest
+from femrel_plaxis import water
+from femrel_plaxis.calculation import Calculator
+from femrel_plaxis.catalogue import (
+    LOADS,
+    STRUCTURES,
+    find_labelled,
+    find_phase,
+    list_materials,
+    list_objects,
+    list_phases,
+    pieces_of,
+)
+from femrel_plaxis.connection import Connection
+from femrel_plaxis.geometry import SHAPES, Dimension, Geometry, find_dimension
+from femrel_plaxis.link import Link
+from femrel_plaxis.materials import Materials
+from femrel_plaxis.output import Reading
+from femrel_plaxis.settings import Mode, PlaxisSettings, Response, Target
+from femrel_plaxis.staged import StagedValues
+
+
+def require_model(link: Link, project: str) -> None:
+    """`open` reports success whatever happens, so look at what it opened."""
+    if not any(link.items(link.named(["Materials"]).values())):
+        raise InputError(
+            f"Plaxis shows no model for {project}. Check that it opens by hand in this version. "
+            "A Plaxis on another computer needs a `work_folder` that both reach by the same path."
+        )
+
+
+class Workbench:
+    def __init__(
+        self,
+        connection: Connection,
+        project: Path,
+        settings: PlaxisSettings,
+        targets: Sequence[Target],
+    ) -> None:
+        self.connection, self.settings, self.targets = connection, settings, targets
+        self.link = link = connection.open_copy(project)
+        require_model(link, project.name)
+        #: Set once a run has changed more than the next run would set again.
+        self.spoilt = any(command.reopen for command in settings.commands.values())
+
+        link.insist("gotostages")
+        self.phases = list_phases(link)
+        self.calculator = Calculator(link, self.phases)
+        self._pieces = list_objects(link, (*STRUCTURES, *LOADS))
+        self.readings = [self._reading(*response) for response in settings.responses.items()]
+        read = {phase for reading in self.readings for phase in reading.phase.lineage()}
+        self.needed = [phase for phase in self.phases if phase in read]
+
+        self._materials = list_materials(link)
+        owners = {
+            t: find_labelled(self._materials, t.owner, f'inputs."{t.input}"') for t in targets
+        }
+        self.materials = Materials(link, self._materials, [(m, t) for t, m in owners.items() if m])
+        others = [target for target in targets if owners[target] is None]
+        staged = [target for target in others if pieces_of(target.owner, self._pieces)]
+        self.staged = StagedValues(link, self._pieces, self.phases, self.needed, staged)
+        self.geometry = self._geometry([target for target in others if target not in staged])
+
+    def _wholes(self, collections: Sequence[str]) -> set[str]:
+        return {
+            n.rpartition("_")[0] for n, (held, _) in self._pieces.items() if held in collections
+        }
+
+    def _reading(self, name: str, spec: Response) -> Reading:
+        reading = Reading(
+            name, spec, find_phase(self.phases, spec.phase, f"model.responses.{name}")
+        )
+        if spec.is_safety_factor:
+            self._require_open_ended_safety(reading)
+        if spec.object is None:
+            return reading
+        pieces = pieces_of(spec.object, self._pieces)
+        if not pieces or pieces[0][0] not in STRUCTURES:
+            nearest = suggest(spec.object, self._wholes(STRUCTURES))
+            raise reading.error(f"the project has no structure '{spec.object}'. {nearest}")
+        return Reading(name, spec, reading.phase, pieces[0][0])
+
+    def _require_open_ended_safety(self, reading: Reading) -> None:
+        phase = reading.phase
+        if not phase.is_safety:
+            nearest = suggest(phase.label, (p.label for p in self.phases if p.is_safety))
+            raise reading.error(f"'{phase.label}' is not a Safety phase, so ΣMsf is 1. {nearest}")
+        deform, members = self.calculator.numerics(phase) or (None, {})
+        if deform and "loadingtype" in members:
+            chosen = self.link.value(deform, members["loadingtype"].name)
+            labels = self.link.choices(members["loadingtype"])
+            if any("target" in label.casefold() for label in labels if labels[label] == chosen):
+                raise reading.error(
+                    f"'{phase.label}' stops at a target ΣMsf, which is no factor of safety. "
+                    "In Plaxis, set its loading type to incremental multipliers."
+                )
+
+    def _geometry(self, targets: list[Target]) -> Geometry:
+        link = self.link
+        dimensions: list[Dimension] = []
+        levels: list[water.WaterLevel] = []
+        known = {material.label for material in self._materials} | self._wholes(
+            (*STRUCTURES, *LOADS)
+        )
+        modes: tuple[Mode, ...] = ("flow", "soil", "structures")
+        for mode in modes:
+            if not targets:
+                break
+            link.insist(f"goto{mode}")
+            found = link.named(t.owner for t in targets if t.owner.isidentifier())
+            if mode == "flow":
+                found = {name: ref for name, ref in found.items() if "WaterLevel" in ref.type}
+            for target in [t for t in targets if t.owner in found]:
+                targets.remove(target)
+                if mode == "flow":
+                    levels.append(water.WaterLevel(link, found[target.owner], target))
+                else:
+                    dimensions.append(find_dimension(link, mode, found[target.owner], target))
+            if targets:
+                known |= set(list_objects(link, water.COLLECTIONS if mode == "flow" else SHAPES))
+        for target in targets:
+            raise target.error(
+                f"the project has no material or object '{target.owner}'. "
+                + suggest(target.owner, known)
+            )
+        link.insist("gotostages")
+        return Geometry(link, dimensions, levels, self.settings.commands, self.settings.mesh)
+
+    def allow_one_calculation(self) -> None:
+        self.connection.watchdog.allow(self.settings.timeout, "finish (`timeout`)")
+
+    def set_conditions(self, inputs: Mapping[str, float]) -> None:
+        """Write every input but those of materials, or raise `Refused`."""
+        if self.geometry.reshape(inputs):
+            self.staged.find_pieces()
+        self.geometry.set_conditions(inputs)
+        self.staged.write(inputs)

@@ -1,0 +1,36 @@
+"""The `femrel-mock` program."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+import time
+
+from femrel_mock.options import UsageError, parse_options
+from femrel_mock.server import start
+from femrel_mock.wire import HOST
+
+
+def main() -> None:
+    # The stand-in's matrices are small: more threads only compete with the other workers.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        options = parse_options(sys.argv[1:])
+        host = start(options)
+    except UsageError as error:
+        print(f"femrel-mock: {error}", file=sys.stderr)
+        sys.exit(2)
+    secured = "with" if options.password else "without"
+    print(f"femrel-mock listens on {HOST}:{host.port}, {secured} a password.", flush=True)
+    with contextlib.suppress(KeyboardInterrupt):
+        # Windows delivers Ctrl-C only between waits.
+        while not host.stopped.wait(0.5):
+            pass
+        time.sleep(0.02)  # lets the last reply go out
+    sys.exit(host.exit_status)
+
+
+if __name__ == "__main__":
+    main()

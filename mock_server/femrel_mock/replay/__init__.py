@@ -1,0 +1,1 @@
+"""Serving a recording of the traffic with a Plaxis."""
