@@ -49,6 +49,8 @@ class Table:
     rows: tuple[Row, ...]
     #: Each known column that is present, with the unit in its header ("" if none).
     units: Mapping[str, str]
+    #: The same columns, with their headers as typed.
+    headers: Mapping[str, str]
     #: The headers of the other columns.
     ignored: tuple[str, ...]
 
@@ -92,7 +94,8 @@ def read_table(
         raise InputError(f"{grid.place(header)}: there are no rows below this header. Add them.")
     others = (cell for i, cell in enumerate(grid.rows[header]) if i not in columns.values())
     ignored = tuple(cell for cell in others if isinstance(cell, str) and cell)
-    return Table(source=grid.source, rows=filled, units=units, ignored=ignored)
+    headers = {name: str(grid.cell(header, index)) for name, index in columns.items()}
+    return Table(source=grid.source, rows=filled, units=units, headers=headers, ignored=ignored)
 
 
 @dataclass(frozen=True)
