@@ -1,0 +1,1 @@
+"""Blum's method for a wall with one anchor, as a built-in model."""
