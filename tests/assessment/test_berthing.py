@@ -160,6 +160,12 @@ def test_interval_covers_the_truth_and_good_records_pass():
     assert np.mean([bool(result.warnings) for result in results]) < 0.04
 
 
+def test_interval_holds_on_both_sides_for_few_records():
+    truth = berthing(**VLCC).design_velocity
+    low, high = np.transpose([berthing(sample(15, n)).design_velocity_interval for n in range(600)])
+    assert (np.mean(truth < low), np.mean(truth > high)) == pytest.approx((0.05, 0.05), abs=0.03)
+
+
 def test_doubtful_records_get_a_warning():
     assert "only 20 records" in berthing(sample(20)).warnings[0]
     assert "fastest record, 16" in berthing([*sample(500), 16]).warnings[-1]
@@ -192,6 +198,7 @@ def test_records_in_each_unit(tmp_path, header, factor, options):
         ("velocity\n0.05\n0.06", "do not look like cm/s"),
         ("velocity\n5\n0", "row 3.*above 0"),
         ("velocity [ft/s]\n5", "'ft/s' is not known"),
+        ("ship,velocity\nA,5\nB,6\nTotal,950", "row 4.*total"),
         ("velocity\n5\n6", "at least 10"),
         ("velocity" + "\n5" * 20, "nearly all equal"),
     ],

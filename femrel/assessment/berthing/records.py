@@ -11,6 +11,7 @@ from femrel.errors import InputError, suggest
 from femrel.files.tables import read_table
 
 _CM_PER_SECOND = {"cm/s": 1.0, "m/s": 100.0, "mm/s": 0.1, "kn": 185200 / 3600}
+_FASTEST = 200.0
 _OTHER_HEADERS = (
     "v",
     "speed",
@@ -45,7 +46,13 @@ def read_velocities(path: Path, *, column: str | None, unit: str | None) -> Arra
             f"they do not look like cm/s. Write it in the header, as in '{name} [m/s]', "
             "or give --unit."
         )
-    return velocities * (factors.pop() if factors else 1.0)
+    velocities *= factors.pop() if factors else 1.0
+    if velocities.max() > _FASTEST:
+        raise table.rows[velocities.argmax()].error(
+            f"{velocities.max():g} cm/s is no berthing velocity. "
+            "Check the unit, and remove any row that holds a total."
+        )
+    return velocities
 
 
 def _trailing_unit(header: str) -> str:

@@ -37,10 +37,18 @@ class Weibull:
     def interval(self, velocity: float, records: int) -> tuple[float, float]:
         """The 90% confidence interval of a fractile, for a fit to so many records."""
         reduced = self.shape * math.log(velocity / self.scale)
-        # The delta method, with the inverse Fisher information of the logarithm's distribution.
-        variance = (1 + 6 * (reduced - 1 + np.euler_gamma) ** 2 / math.pi**2) / records
-        factor = math.exp(1.645 * math.sqrt(variance) / self.shape)
-        return velocity / factor, velocity * factor
+        # The inverse Fisher information, for the logarithm of the velocity in units of 1 / shape.
+        offset = reduced - 1 + np.euler_gamma
+        covariance = 6 * offset / math.pi**2 / records
+        error = math.sqrt(1 / records + offset * covariance)
+        # A fit to few records underestimates the spread. And where the true fractile is higher,
+        # so is the true spread, which widens the interval upwards.
+        bias = (0.37 + 0.77 * reduced) / records
+        low, high = (
+            velocity * math.exp((bias + z * error) / (1 - z * covariance / error) / self.shape)
+            for z in (-1.645, 1.645)
+        )
+        return low, high
 
 
 def fit_weibull(velocities: Array) -> Weibull:
