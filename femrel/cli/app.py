@@ -2,29 +2,68 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import io
 import pkgutil
+import signal
 import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from femrel.cli import commands
 from femrel.cli.console import err
-from femrel.errors import FemrelError, InputError
+from femrel.errors import AnalysisError, FemrelError, InputError
+
+#: In the order of the work. Others follow by name.
+_ORDER = ("demo", "example", "init", "check", "run", "status", "report", "export")
+_INTERRUPTED = "Interrupted. Finished runs are kept: give the same command again to resume."
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"femrel {version('femrel')}")
+        raise typer.Exit
+
+
 @app.callback()
-def _femrel() -> None:
+def _femrel(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Reliability analysis of Plaxis 2D models."""
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(
-        importlib.import_module(f"{commands.__name__}.{_module.name}").command
-    )
+def _explaining_interrupts(command: Callable[..., None]) -> Callable[..., None]:
+    # Typer would swallow Ctrl-C without a word.
+    @functools.wraps(command)
+    def explained(*arguments: Any, **options: Any) -> None:
+        try:
+            command(*arguments, **options)
+        except KeyboardInterrupt:
+            raise AnalysisError(_INTERRUPTED) from None
+
+    return explained
+
+
+def _add_commands() -> None:
+    names = sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+    for name in dict.fromkeys([*(name for name in _ORDER if name in names), *names]):
+        module = importlib.import_module(f"{commands.__name__}.{name}")
+        app.command(name)(_explaining_interrupts(module.command))
+
+
+_add_commands()
 
 
 def main() -> None:
@@ -32,8 +71,28 @@ def main() -> None:
         # Output that Windows redirects has a code page without β.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")
+    # These end a job as Ctrl-C does, so that its solvers are closed. nohup's choice stands.
+    for name in ("SIGTERM", "SIGBREAK", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
     try:
         app()
     except FemrelError as error:
-        err.print(f"Error: {error}", style="red", soft_wrap=True)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        _fail(_INTERRUPTED)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}. Mend that and give the same command again.")
+    except Exception as error:
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        _fail(
+            f"femrel itself went wrong: {type(error).__name__}: {error} "
+            f"({Path(where.filename).name}, line {where.lineno}). Finished runs are kept. "
+            "Please report this, with the job's femrel.log."
+        )
+
+
+def _fail(message: str, status: int = 1) -> NoReturn:
+    err.print(f"Error: {message}", style="red", soft_wrap=True)
+    sys.exit(status)

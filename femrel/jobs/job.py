@@ -11,15 +11,21 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from femrel.adapter import Model
-from femrel.errors import InputError
+from femrel.errors import AnalysisError, InputError
 from femrel.jobs.folder import claim_folder
-from femrel.methods.catalogue import budget_of
-from femrel.runs.runner import Runner
+from femrel.jobs.machine import deferring_interrupt, staying_awake
+from femrel.jobs.status import Status
+from femrel.methods.catalogue import METHODS, budget_of
+from femrel.runs.cluster import Cluster
+from femrel.runs.parcel import pack
+from femrel.runs.runner import Runner, Stopped
 from femrel.runs.store import FILE_NAME, Run, Store
 from femrel.runs.tally import Tally
-from femrel.runs.workers import LocalWorkers, Workers
+from femrel.runs.workers import LocalWorkers, SessionWorkers
 from femrel.runs.wrapper import Wrapper
 from femrel.study.study import Study
+
+MAX_WORKERS = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +40,17 @@ class JobOptions:
     #: Use the store alone, as `workers` workers filled it. Takes no lock, and makes no run.
     offline: bool = False
     on_progress: Callable[[Tally], None] | None = None
+    #: What `femrel status` calls the job; by default, the name of the method.
+    task: str = ""
+
+    def __post_init__(self) -> None:
+        workers = self.workers
+        if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+            raise InputError(f"workers: must be from 1 to {MAX_WORKERS}, not {workers}.")
+        if self.scheduler is not None and not self.scheduler.strip():
+            raise InputError("--scheduler: is empty. Write it like tcp://machine:8786.")
+        if self.scheduler and self.record:
+            raise InputError("--record: works on this machine only. Leave out --scheduler.")
 
 
 @dataclass(frozen=True)
@@ -45,6 +62,7 @@ class Job:
     store: Store
     tally: Tally
     runner: Runner | None
+    workers: SessionWorkers | None = None
 
     def wrapper(self, variant: Study | None = None) -> Wrapper:
         return Wrapper(variant or self.study, self.runner)
@@ -59,7 +77,7 @@ class Job:
             if folder is None:
                 yield from self.store.runs(model)
                 return
-            with closing(Store(folder / FILE_NAME)) as store:
+            with closing(Store(folder / FILE_NAME, read_only=True)) as store:
                 yield from store.runs(model)
 
         return read
@@ -78,16 +96,19 @@ def open_job(study: Study, options: JobOptions, *, max_runs: int | None = None) 
     with ExitStack() as stack:
         # The matrices are small, the solver needs the cores, and a restart must round alike.
         stack.enter_context(threadpool_limits(1))
+        if not options.offline:
+            stack.enter_context(staying_awake())
         if folder and not options.offline:
-            watchers.append(stack.enter_context(claim_folder(folder, study, tally, on_progress)))
-        store = Store(folder and folder / FILE_NAME)
+            status = Status(title=study.title, task=options.task or _method_of(study))
+            claim = claim_folder(folder, status, tally, on_progress, options.deadline)
+            watchers.append(stack.enter_context(claim))
+        store = Store(folder and folder / FILE_NAME, read_only=options.offline)
         if folder:
             stack.callback(store.close)
-        runner = None
+        runner = workers = None
         if model:
-            workers = None if options.offline else _hire(study, model, options)
-            if workers:
-                stack.callback(workers.close)
+            if not options.offline:
+                workers = stack.enter_context(closing(_hire(study, model, options)))
             tally.workers = workers.count if workers else options.workers or 1
             runner = Runner(
                 model,
@@ -98,18 +119,32 @@ def open_job(study: Study, options: JobOptions, *, max_runs: int | None = None) 
                 deadline=options.deadline,
                 on_progress=on_progress,
             )
-        yield Job(study, options, store, tally, runner)
+            if workers:
+                stack.enter_context(deferring_interrupt(runner.interrupt))
+        on_progress()
+        try:
+            yield Job(study, options, store, tally, runner, workers)
+        except Stopped as stop:
+            raise (runner and runner.error) or AnalysisError(str(stop)) from None
         if runner and runner.error:
             raise runner.error
 
 
-def _hire(study: Study, model: Model, options: JobOptions) -> Workers:
-    count = model.default_workers if options.workers is None else options.workers
-    if count < 1:
-        raise InputError(f"workers: must be 1 or more, not {count}.")
+def _method_of(study: Study) -> str:
+    return METHODS[study.tables.analysis.method].title
+
+
+def _hire(study: Study, model: Model, options: JobOptions) -> SessionWorkers:
+    count = options.workers or model.default_workers
     if model.max_workers is not None and count > model.max_workers:
         raise InputError(
             f"workers: this model allows at most {model.max_workers}, not {count}. "
             "Ask for fewer, or list more servers."
         )
-    return LocalWorkers(model, count, options.record)
+    if options.scheduler is None:
+        return LocalWorkers(model, count, options.record)
+    parcel = pack(model, study.tables.model or {}, study.folder, list(study.tables.inputs))
+    cluster = Cluster(
+        options.scheduler, parcel, options.workers or model.max_workers or MAX_WORKERS
+    )
+    return SessionWorkers(model, [cluster] * cluster.count)

@@ -6,26 +6,40 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
-from typing import NamedTuple, NoReturn
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 from femrel.adapter import Model
-from femrel.errors import AnalysisError
+from femrel.errors import AnalysisError, InputError
 from femrel.runs.store import Run, Store, key_of
 from femrel.runs.tally import Tally
 from femrel.runs.workers import Workers
+
+if TYPE_CHECKING:
+    from femrel.result import Result
 
 log = logging.getLogger("femrel")
 
 ATTEMPTS = 3
 #: After this many broken runs in a row, a run that once worked shows whether the model still does.
 _BROKEN_STREAK = 6
+#: So many broken runs end a job in which none has worked yet.
+_FIRST_STREAK = 2
+_LEAST_GRACE = 10.0
+_TIME_UP = "The time was up. Give the same command again to go on."
+_INTERRUPTED = "The job was interrupted. Give the same command again to resume."
 
 
 class Stopped(Exception):
     """No more runs may be made. A method answers with its estimate so far."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, raised once the job has saved its estimate so far."""
+
+    result: Result | None = None
 
 
 class Request(NamedTuple):
@@ -53,10 +67,10 @@ class Runner:
     ) -> None:
         self.tally = tally
         self.max_runs = max_runs
-        #: Why it stopped, once it has.
-        self.stopped: str | None = None
+        #: While set, what earlier jobs stored is run again, to see that the solver really works.
+        self.repeats_stored_runs = False
         #: What ended the runs for good. The job raises it after saving the estimate so far.
-        self.error: AnalysisError | KeyboardInterrupt | None = None
+        self.error: AnalysisError | Interrupted | None = None
         self._model = model
         self._store = store
         self._workers = workers
@@ -65,7 +79,14 @@ class Runner:
         self._spent = 0
         self._used: set[str] = set()
         self._last_good: Request | None = None
-        self._broken_streak = 0
+        self._longest_run: float | None = None
+        #: The messages of the runs that have broken since one last did not.
+        self._broken_streak: list[str] = []
+
+    @property
+    def stopped(self) -> str | None:
+        """Why it stopped, once it has."""
+        return self.tally.stopped
 
     @property
     def remaining(self) -> int:
@@ -76,21 +97,26 @@ class Runner:
         keys = [key_of(request.inputs) for request in requests]
         distinct = dict(zip(keys, requests, strict=True))
         if len(distinct.keys() - self._used) > self.remaining:
-            self._stop(f"The limit of {self.max_runs} runs was reached. Raise --max-runs to go on.")
+            self._stop(self._limit_reached)
         found: dict[str, Run] = {}
         for key in distinct:
             run = self._store.find(self._model, key)
-            # A broken run says nothing about its inputs, so a later job tries them again.
-            if run and (run.outcome.status != "broken" or key in self._used or not self._workers):
+            if run and (key in self._used or self._serves_again(run)):
                 found[key] = run
                 self._count(key, run, is_new=False)
         missing = [request for key, request in distinct.items() if key not in found]
         if missing:
+            if self.error:
+                self._stop(str(self.error))
+            if self._workers is None:
+                self._stop("The job has not finished: the store lacks the next run.")
             try:
-                self._execute(missing, found)
-            except (AnalysisError, KeyboardInterrupt) as error:
-                self.error = error
-                self._stop(str(error) or "The job was interrupted. Give the same command again.")
+                self._execute(self._workers, missing, found)
+            except (Stopped, InputError):
+                raise
+            except (Exception, KeyboardInterrupt) as error:
+                self.error = _as_stop(error)
+                self._stop(str(self.error))
         self._on_progress()
         return [found[key] for key in keys]
 
@@ -108,25 +134,29 @@ class Runner:
         """Count an earlier run as used, free of charge."""
         self._count(key_of(run.inputs), replace(run, attempts=0), is_new=False)
 
-    def _execute(self, requests: list[Request], found: dict[str, Run]) -> None:
-        if self._workers is None or self.error:
-            self._stop(self.stopped or "The job has not finished: the store lacks the next run.")
+    def interrupt(self) -> None:
+        """Give up the runs in flight, and make no more. Safe to call from a signal handler."""
+        self.error = self.error or Interrupted(_INTERRUPTED)
+        self.tally.activity = "Stopping (Ctrl-C again skips the estimate so far)"
+
+    def _execute(self, workers: Workers, requests: list[Request], found: dict[str, Run]) -> None:
         waiting = deque(requests)
         flying: dict[Future[Run], tuple[Request, int]] = {}
         fatal: BaseException | None = None
         while True:
-            while waiting and len(flying) < self._workers.count and not fatal:
+            if self._is_in_doubt and not flying and not fatal:
+                self._check_model_still_works(workers)
+            while waiting and len(flying) < workers.count and not fatal and not self._is_in_doubt:
                 # A retry is a run too: it gets only what the rest of the batch leaves over.
                 free = self.remaining - sum(granted for _, granted in flying.values())
-                if free < 1 or time.time() >= self._deadline:
+                if free < 1 or time.time() >= self._deadline or self.error:
                     break
                 request = waiting.popleft()
                 attempts = max(1, min(ATTEMPTS, free - len(waiting)))
-                flying[self._workers.submit(request.inputs, attempts)] = request, attempts
-            if not flying:
+                flying[workers.submit(request.inputs, attempts)] = request, attempts
+            if not flying or not (ended := self._await(flying)):
                 break
-            # The timeout lets Ctrl-C through on Windows, and keeps the status fresh.
-            for future in wait(flying, timeout=0.5, return_when=FIRST_COMPLETED).done:
+            for future in ended:
                 request, _ = flying.pop(future)
                 if error := future.exception():
                     # The other workers' runs are paid for: store them before giving up.
@@ -135,21 +165,36 @@ class Runner:
                 run = replace(future.result(), variables=request.variables)
                 self._keep(run)
                 found[key_of(run.inputs)] = run
-            self._on_progress()
-            if self._broken_streak >= _BROKEN_STREAK and not flying and not fatal:
-                self._check_model_still_works(self._workers)
         if fatal:
             raise fatal
-        if waiting and self.remaining < 1:
-            self._stop(f"The limit of {self.max_runs} runs was reached. Raise --max-runs to go on.")
-        if waiting:
-            self._stop("The time was up. Give the same command again to go on.")
+        if waiting or flying:
+            if self.error:
+                raise self.error
+            self._stop(self._limit_reached if self.remaining < 1 else _TIME_UP)
+
+    def _await(self, futures: Collection[Future[Run]]) -> list[Future[Run]]:
+        """Those that end first; none if the job can wait no longer."""
+        # Past the deadline a run may finish, unless it takes so long that it probably hangs.
+        grace = math.inf if self._longest_run is None else 2 * self._longest_run + _LEAST_GRACE
+        while True:
+            self._on_progress()
+            # The timeout lets Ctrl-C through on Windows, and keeps the status fresh.
+            done = wait(futures, timeout=0.25, return_when=FIRST_COMPLETED).done
+            if done or self.error or time.time() > self._deadline + grace:
+                return [future for future in futures if future in done]
+
+    def _serves_again(self, run: Run) -> bool:
+        # A broken run says nothing about its inputs, so a later job tries them again.
+        return not self._workers or not (run.outcome.status == "broken" or self.repeats_stored_runs)
 
     def _keep(self, run: Run) -> None:
         self._store.add(self._model, run)
         self._count(key_of(run.inputs), run, is_new=True)
         outcome = run.outcome
-        self._broken_streak = self._broken_streak + 1 if outcome.status == "broken" else 0
+        if outcome.status == "broken":
+            self._broken_streak.append(outcome.message)
+        else:
+            self._broken_streak.clear()
         remarks = "; ".join(
             filter(None, [outcome.message, *(t.detail for t in outcome.treatments)])
         )
@@ -162,24 +207,52 @@ class Runner:
             self._used.add(key)
             self._spent += min(run.attempts, self.remaining)
             self.tally.add(run, is_new=is_new)
-        if run.outcome.status == "ok":
+        if run.outcome.status != "broken":
             self._last_good = Request(run.inputs, run.variables)
+            self._longest_run = max(self._longest_run or 0.0, run.duration)
+
+    @property
+    def _is_in_doubt(self) -> bool:
+        return len(self._broken_streak) >= (_BROKEN_STREAK if self._last_good else _FIRST_STREAK)
 
     def _check_model_still_works(self, workers: Workers) -> None:
-        if self._last_good is None or self.remaining < 1:
+        if self._last_good is None:
+            raise AnalysisError(
+                f"The model fails every time: {self._broken_streak[-1]}\n"
+                "Mend that, then give the same command again. `femrel check` shows the inputs."
+            )
+        self._broken_streak.clear()
+        if self.remaining < 1 or self.error or time.time() >= self._deadline:
             return
-        self._spent += 1
-        future = workers.submit(self._last_good.inputs, 1)
-        while not wait([future], timeout=0.5).done:
-            self._on_progress()
-        outcome = future.result().outcome
-        if outcome.status == "broken":
+        probe = workers.submit(self._last_good.inputs, min(ATTEMPTS, self.remaining))
+        if not self._await([probe]):
+            return
+        run = probe.result()
+        self._spent += run.attempts
+        if run.outcome.status == "broken":
             raise AnalysisError(
                 f"The model now fails every time, even on inputs that worked before: "
-                f"{outcome.message}\nMend that, then give the same command again to resume."
+                f"{run.outcome.message}\nMend that, then give the same command again to resume."
             )
-        self._broken_streak = 0
+
+    @property
+    def _limit_reached(self) -> str:
+        return f"The limit of {self.max_runs} runs was reached. Raise --max-runs to go on."
 
     def _stop(self, reason: str) -> NoReturn:
-        self.stopped = reason
+        self.tally.stopped = reason
         raise Stopped(reason)
+
+
+def _as_stop(error: BaseException) -> AnalysisError | Interrupted:
+    if isinstance(error, AnalysisError | Interrupted):
+        return error
+    if isinstance(error, KeyboardInterrupt):
+        return Interrupted(_INTERRUPTED)
+    log.info("The adapter went wrong.", exc_info=error)
+    stop = AnalysisError(
+        f"A run went wrong in a way that femrel does not know: {type(error).__name__}: {error}. "
+        "Finished runs are kept: give the same command again to resume."
+    )
+    stop.__cause__ = error
+    return stop

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -43,6 +44,16 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 COMMIT;
 """
+_READ_ONLY = "If the file or its folder is read-only, make it writable"
+_MENDS = {
+    sqlite3.SQLITE_FULL: "Free some disk space",
+    sqlite3.SQLITE_IOERR: "Check that the disk is connected and not full",
+    sqlite3.SQLITE_BUSY: "Close the program that has it open",
+    sqlite3.SQLITE_PROTOCOL: "Close the program that has it open",
+    sqlite3.SQLITE_READONLY: _READ_ONLY,
+    sqlite3.SQLITE_CANTOPEN: _READ_ONLY,
+    sqlite3.SQLITE_PERM: _READ_ONLY,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,16 +76,15 @@ def key_of(inputs: Mapping[str, float]) -> str:
 class Store:
     """Use it from one thread. With no path, it lives in memory."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, *, read_only: bool = False) -> None:
         self._path = path
         with self._explaining():
-            self._db = sqlite3.connect(path or ":memory:", timeout=60, isolation_level=None)
-            self._db.row_factory = sqlite3.Row
-            try:
-                self._prepare()
-            except BaseException:
-                self._db.close()
-                raise
+            if path is None or not read_only:
+                self._open(str(path or ":memory:"))
+            elif not path.exists() or not path.stat().st_size:
+                self._open(":memory:")
+            else:
+                self._open_to_read(path)
 
     def close(self) -> None:
         self._db.close()
@@ -110,8 +120,12 @@ class Store:
             )
 
     def find(self, model: Model, key: str) -> Run | None:
-        """The run of these inputs that was asked for every response; a broken one comes last."""
-        query = "WHERE key = ? AND fingerprint = ? ORDER BY status = 'broken', id"
+        """The run of these inputs that was asked for every response.
+
+        That is the first with an answer, or else the last that broke.
+        """
+        order = "status = 'broken', CASE status WHEN 'broken' THEN -id ELSE id END"
+        query = f"WHERE key = ? AND fingerprint = ? ORDER BY {order}"
         return next(self._select(query, (key, model.fingerprint), model), None)
 
     def runs(self, model: Model | None = None, *, up_to: int | None = None) -> Iterator[Run]:
@@ -135,11 +149,37 @@ class Store:
         with self._explaining():
             self._db.execute("REPLACE INTO notes VALUES (?, ?)", (name, json.dumps(value)))
 
+    def _open(self, name: str) -> None:
+        self._db = sqlite3.connect(
+            name,
+            timeout=60,
+            isolation_level=None,
+            check_same_thread=False,
+            uri=name.startswith("file:"),
+        )
+        self._db.row_factory = sqlite3.Row
+        try:
+            self._prepare()
+        except BaseException:
+            self._db.close()
+            raise
+
+    def _open_to_read(self, path: Path) -> None:
+        try:
+            self._open(str(path))
+        except sqlite3.OperationalError:
+            # In a read-only folder SQLite cannot make its side files. Without a journal
+            # that holds further runs, it does not need them.
+            if Path(f"{path}-wal").exists():
+                raise
+            self._open(f"file:{quote(str(path))}?immutable=1")
+        self._db.execute("PRAGMA query_only = ON")
+
     def _prepare(self) -> None:
         owner = self._db.execute("PRAGMA application_id").fetchone()[0]
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
         is_empty = not self._db.execute("SELECT 1 FROM sqlite_master").fetchone()
-        if not is_empty and version > FORMAT:
+        if version > FORMAT:
             raise AnalysisError(
                 f"{self._path} was written by a newer femrel (store format {version}; this one "
                 f"reads {FORMAT}). It is unchanged. Upgrade femrel, or choose another --out folder."
@@ -164,12 +204,13 @@ class Store:
     def _explaining(self) -> Iterator[None]:
         try:
             yield
-        except sqlite3.OperationalError as error:
-            raise AnalysisError(
-                f"Cannot use the run store {self._path}: {error}. Free some disk space, or make "
-                "the folder writable, then give the same command again. Stored runs are kept."
-            ) from None
-        except (sqlite3.DatabaseError, ValueError, KeyError, TypeError) as error:
+        except (sqlite3.DatabaseError, ValueError, LookupError, TypeError, AttributeError) as error:
+            # The low byte of SQLite's code gives the kind of error.
+            if mend := _MENDS.get(getattr(error, "sqlite_errorcode", 0) & 0xFF):
+                raise AnalysisError(
+                    f"Cannot use the run store {self._path}: {error}. {mend}, then give the same "
+                    "command again. Stored runs are kept."
+                ) from None
             raise AnalysisError(
                 f"The run store {self._path} is damaged ({error}). It is left as it is. Restore "
                 "it from a backup, or move it away to start a new one."

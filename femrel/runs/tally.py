@@ -24,6 +24,8 @@ class Tally:
     activity: str = "Starting"
     expected: int | None = None
     workers: int = 1
+    #: Why no more runs were made, if that cut the job short.
+    stopped: str | None = None
 
     def add(self, run: Run, *, is_new: bool) -> None:
         self.new += is_new

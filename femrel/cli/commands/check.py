@@ -1,0 +1,157 @@
+"""`femrel check`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import typer
+
+from femrel.cli import options
+from femrel.cli.console import out as terminal
+from femrel.cli.console import print_table
+from femrel.cli.progress import duration
+from femrel.cli.summary import print_runs
+from femrel.cli.unattended import UNCONVERGED, watched_job
+
+if TYPE_CHECKING:
+    from femrel.adapter import Outcome
+    from femrel.jobs.job import Job
+    from femrel.runs.wrapper import Margins
+    from femrel.study.study import Study
+
+#: Noise, as a part of g at the median, from which it blurs β by about 0.2.
+_MUCH_NOISE = 0.05
+
+
+def command(
+    study: options.StudyFile,
+    method: options.Method = None,
+    out: options.Out = None,
+    workers: options.Workers = None,
+    mock: options.Mock = False,
+    record: options.Record = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Try a study before the night: its names, one run, the noise, and the time it will take.
+
+    Makes about seven runs. They are stored, and serve the job.
+    """
+    from femrel.jobs import checking
+    from femrel.jobs.analysis import count_runs, job_warnings
+    from femrel.jobs.job import open_job
+    from femrel.jobs.running import prepare
+    from femrel.methods.noise import estimate_noise
+
+    prepared = prepare(study, mock=mock, method=method)
+    _say(f"{prepared.title}: {_contents(prepared)}", style="bold")
+    with (
+        watched_job(prepared, out=out, workers=workers, scheduler=scheduler, record=record) as how,
+        open_job(prepared, replace(how, task="check"), max_runs=checking.MAX_RUNS) as job,
+    ):
+        wrapper = job.wrapper()
+        if prepared.model:
+            inputs = checking.median_inputs(prepared)
+            rows = [[name, f"{value:.6g}"] for name, value in inputs.items()]
+            print_table(["Input", "At the median"], rows)
+            for line in checking.check_names(job, inputs):
+                _say(line)
+        median, differing = checking.run_median(job, wrapper)
+        for outcome in median.outcomes:
+            _print_responses(prepared, outcome)
+        wrapper.announce("Measuring the noise")
+        noise = estimate_noise(wrapper)
+    _print_margins(prepared, median, noise)
+    if job.tally.total:
+        _print_forecasts(job)
+        print_runs(count_runs(job.tally))
+    if record and record.exists():
+        _say(f"Recording: {record.resolve()}")
+    doubts = list(_doubts(prepared, median, noise, differing))
+    for warning in (*doubts, *job_warnings(job)):
+        _say(f"Warning: {warning}", style="yellow")
+    if any(map(math.isnan, median.g[0])):
+        raise typer.Exit(UNCONVERGED)
+    _say("Read the warnings before `femrel run`." if doubts else "Ready for `femrel run`.", "bold")
+
+
+def _say(text: str, style: str | None = None) -> None:
+    terminal.print(text, style=style, soft_wrap=True)
+
+
+def _contents(study: Study) -> str:
+    space = study.space
+    read = f" ({space.model_dimension} reach the model)" if study.model else ""
+    count = len(study.tables.limit_states)
+    return f"{space.dimension} random variables{read}, {count} limit state{'s' * (count > 1)}"
+
+
+def _print_responses(study: Study, outcome: Outcome) -> None:
+    rows = []
+    for name in study.model.responses if study.model else ():
+        values, at = outcome.responses.get(name), outcome.positions.get(name)
+        if values is None:
+            shown = f"none: {outcome.status.replace('_', ' ')}"
+        elif values.size == 1:
+            shown = f"{values.item():.5g}"
+        else:
+            shown = f"{values.size} values, from {values.min():.5g} to {values.max():.5g}"
+            shown += "" if at is None else f"; largest at {at[abs(values).argmax()]:.4g}"
+        rows.append([name, shown])
+    print_table(["Response", "At the median"], rows)
+    for line in filter(None, [outcome.solver, outcome.message]):
+        _say(f"Solver: {line}")
+    for treatment in outcome.treatments:
+        _say(f"Treated: {treatment.detail}")
+
+
+def _print_margins(study: Study, median: Margins, noise: Mapping[str, float]) -> None:
+    rows = []
+    for name, g in zip(median.names, median.g[0], strict=True):
+        unit = study.tables.limit_states[name].unit
+        shown = f"{g:.5g} {unit}" if math.isfinite(g) else "none" if math.isnan(g) else "collapse"
+        part = noise[name] / abs(g) if g and math.isfinite(g) else math.nan
+        scatter = f"{noise[name]:.2g} ({part:.2%} of g)" if part >= 5e-5 else "none seen"
+        rows.append([name, shown, "" if math.isnan(part) else scatter])
+    print_table(["Limit state", "g at the median", "Noise in g"], rows)
+
+
+def _print_forecasts(job: Job) -> None:
+    from femrel.jobs.checking import forecasts
+
+    tally = job.tally
+    each = tally.seconds / tally.total
+    rows = []
+    for method, fewest, most, limit in forecasts(job.study):
+        counts = dict.fromkeys((min(fewest, limit), min(most, limit)))
+        times = dict.fromkeys(duration(max(n * each / tally.workers, 1)) for n in counts)
+        rows.append([method, " to ".join(map(str, counts)), " to ".join(times), str(limit)])
+    print_table(["Method", "Runs, roughly", "Model time", "Run limit"], rows)
+    team = f"{tally.workers} workers" if tally.workers > 1 else "one worker"
+    _say(f"That is with {team}, at {duration(max(each, 0.001))} a run.")
+
+
+def _doubts(
+    study: Study, median: Margins, noise: Mapping[str, float], differing: list[str]
+) -> Iterator[str]:
+    if median.u.any():
+        yield "The median itself gave no answer. These figures are of a point close to it."
+    if differing:
+        yield (
+            f"The stored run of the same inputs has another {', '.join(differing)}. If the solver "
+            "or a file that it reads has changed, choose a new --out folder: stored runs are stale."
+        )
+    for name, g in zip(median.names, median.g[0], strict=True):
+        if math.isnan(g):
+            yield f"{name} has no value at the median, because the run gave no answer."
+        elif g == -math.inf:
+            yield f"{name} fails at the median, because the soil collapses."
+        elif g < 0:
+            yield f"{name} fails at the median. Check the signs and units: failure is g < 0."
+        elif noise[name] > _MUCH_NOISE * g:
+            yield f"{name} is noisy, which blurs β. Refine the mesh, or the solver's tolerance."
+    unused = [name for name, marginal in study.space.marginals.items() if marginal.is_random]
+    if unused := [name for name in unused if name not in study.space.names]:
+        yield f"No input or limit state reads {', '.join(unused)}."

@@ -1,0 +1,170 @@
+"""A result in the terminal, for an engineer to read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from femrel.cli.console import out
+from femrel.cli.progress import duration
+
+if TYPE_CHECKING:
+    from femrel.result import Reliability, Result, RunCount, SystemResult
+
+_VERDICTS = {
+    "meets": ("meets {}", "green"),
+    "fails": ("FAILS {}", "bold red"),
+    "undecided": ("too close to {}", "yellow"),
+    "unknown": ("no verdict", "yellow"),
+}
+_FAILURES = {
+    "collapse": "soil collapse",
+    "rejected": "input rejected",
+    "not_converged": "not converged",
+    "broken": "crashed or hung",
+}
+_TREATMENTS = {
+    "repaired": "with a parameter moved",
+    "smaller_steps": "with smaller steps",
+    "strength_scaled": "with scaled strength",
+    "more_steps": "with more steps",
+    "neighbour": "replaced by a neighbour",
+    "retried": "tried again",
+}
+
+
+def print_summary(result: Result) -> None:
+    from femrel.methods.catalogue import METHODS
+
+    systems = {f"{name} ({system.kind})": system for name, system in result.systems.items()}
+    if len(result.limit_states) > 1:
+        systems = {"any of them (series)": result.system, **systems}
+    parts: dict[str, Reliability] = {**result.limit_states, **systems}
+    out.print(f"\n{result.title}", style="bold", soft_wrap=True)
+    out.print(f"Method: {METHODS[result.method].title}")
+    out.print(_table(parts, first_system=len(result.limit_states)))
+    alphas = {name: _governing(state.alpha) for name, state in result.limit_states.items()}
+    _print_list("Governing variables (α: + resistance, − load)", alphas)
+    _print_list("Shares of Pf", {name: _shares(system) for name, system in systems.items()})
+    _print_warnings(result, parts)
+    print_runs(result.runs)
+    for name in ("report.html", "result.json", "femrel.log") if result.folder else ():
+        if result.folder and (result.folder / name).exists():
+            label = {"report.html": "Report:", "result.json": "Result:"}.get(name, "Log:")
+            out.print(f"{label:<7} {result.folder / name}", soft_wrap=True)
+
+
+def print_runs(runs: RunCount) -> None:
+    if not runs.new + runs.cached:
+        return
+    time = f"; {duration(runs.model_seconds)} of model time" if runs.model_seconds >= 1 else ""
+    out.print(f"Runs:   {runs.new} new, {runs.cached} from the store{time}")
+    for label, counts, words in (
+        ("failed", runs.failures, _FAILURES),
+        ("treated", runs.treatments, _TREATMENTS),
+    ):
+        if counts:
+            listed = ", ".join(f"{n} {words.get(kind, kind)}" for kind, n in counts.items())
+            out.print(f"        {label}: {listed}", soft_wrap=True)
+
+
+def _table(parts: Mapping[str, Reliability], first_system: int) -> Table:
+    columns = {
+        "Limit state": [Text(name) for name in parts],
+        "β": [_beta(part) for part in parts.values()],
+        "95 % interval": [Text(_interval(part)) for part in parts.values()],
+        "Pf": [Text(_pf(part)) for part in parts.values()],
+        "Target": [_verdict(part) for part in parts.values()],
+    }
+    shown = {header: cells for header, cells in columns.items() if any(map(len, cells))}
+    table = Table(box=box.SIMPLE_HEAD)
+    for header in shown:
+        table.add_column(header, overflow="fold")
+    for row, cells in enumerate(zip(*shown.values(), strict=True)):
+        table.add_row(*cells, end_section=row == first_system - 1)
+    return table
+
+
+def _is_lower_bound(part: Reliability) -> bool:
+    return part.beta_interval is None or part.beta_interval[0] is not None
+
+
+def _beta(part: Reliability) -> Text:
+    if part.status == "unconverged" or part.beta is None:
+        so_far = "" if part.beta is None else f"\n({part.beta:.2f} so far)"
+        return Text(f"NOT CONVERGED{so_far}", style="yellow")
+    if part.status == "bound":
+        # Rounded outwards, so that it claims no more than is known.
+        if _is_lower_bound(part):
+            return Text(f"β > {(part.beta * 10 + 1e-6) // 1 / 10:.1f}", style="bold")
+        return Text(f"β < {-((-part.beta * 10 + 1e-6) // 1) / 10 + 0.0:.1f}", style="bold")
+    return Text(f"{part.beta:.2f}", style="bold")
+
+
+def _interval(part: Reliability) -> str:
+    low, high = part.beta_interval or (None, None)
+    if part.status == "bound" or (low is None and high is None):
+        return ""
+    if low is None or high is None:
+        return f"above {low:.2f}" if high is None else f"below {high:.2f}"
+    return f"{low:.2f} to {high:.2f}"
+
+
+def _pf(part: Reliability) -> str:
+    if part.pf is None or part.status == "unconverged":
+        return ""
+    sign = "" if part.status != "bound" else "< " if _is_lower_bound(part) else "> "
+    return f"{sign}{part.pf:.1e}" if part.pf < 0.01 else f"{sign}{part.pf:.3f}"
+
+
+def _verdict(part: Reliability) -> Text:
+    if part.verdict is None:
+        return Text()
+    words, style = _VERDICTS[part.verdict]
+    return Text(words.format(f"{part.target_beta:g}"), style=style)
+
+
+def _governing(alpha: Mapping[str, float]) -> str:
+    ranked = sorted(alpha.items(), key=lambda item: -abs(item[1]))[:4]
+    return ", ".join(f"{name} {value:+.2f}" for name, value in ranked if abs(value) >= 0.1)
+
+
+def _shares(system: SystemResult) -> str:
+    ranked = sorted(system.shares.items(), key=lambda item: -(item[1] or 0))
+    return ", ".join(f"{name} {share:.0%}" for name, share in ranked if (share or 0) >= 0.005)
+
+
+def _print_list(title: str, lines: Mapping[str, str]) -> None:
+    filled = {name: line for name, line in lines.items() if line}
+    if filled:
+        out.print(title, style="bold")
+        width = max(map(len, filled))
+        for name, line in filled.items():
+            out.print(f"  {name:<{width}}  {line}", soft_wrap=True)
+        out.print()
+
+
+def _print_warnings(result: Result, parts: Mapping[str, Reliability]) -> None:
+    warnings = list(_warnings(result, parts))
+    if warnings:
+        out.print("Warnings", style="bold yellow")
+        for warning in warnings:
+            out.print(f"  - {warning}", soft_wrap=True)
+        out.print()
+
+
+def _warnings(result: Result, parts: Mapping[str, Reliability]) -> Iterator[str]:
+    about: dict[str, list[str]] = {}
+    for name, part in parts.items():
+        for warning in part.warnings:
+            about.setdefault(warning, []).append(name)
+    for warning, names in about.items():
+        if warning not in result.warnings:
+            yield f"{', '.join(names)}: {warning}"
+    if not result.converged:
+        yield "A β that has not converged is not a result. Do not use it for a design."
+    yield from result.warnings

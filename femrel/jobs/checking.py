@@ -1,0 +1,98 @@
+"""The five minutes before the night: does the model work, and how long will the job take?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import wait
+from typing import NamedTuple
+
+import numpy as np
+
+from femrel.adapter import Array, LinkBroken, Outcome
+from femrel.errors import AnalysisError
+from femrel.jobs.job import Job
+from femrel.jobs.running import prepare
+from femrel.methods.catalogue import budget_of
+from femrel.runs.runner import ATTEMPTS, Stopped
+from femrel.runs.wrapper import Margins, Wrapper
+from femrel.study.study import Study
+
+#: Enough for the median, its neighbours and the noise, each tried three times.
+MAX_RUNS = 40
+
+
+class Forecast(NamedTuple):
+    """A rough range, from the size of the study alone."""
+
+    method: str
+    fewest: int
+    most: int
+    limit: int
+
+
+def median_inputs(study: Study) -> dict[str, float]:
+    formulas, space = study.formulas, study.space
+    values = formulas.evaluate(formulas.inputs, space.values(np.zeros((1, space.dimension))), 1)
+    return dict(zip(formulas.inputs, map(float, values[0]), strict=True))
+
+
+def check_names(job: Job, inputs: Mapping[str, float]) -> list[str]:
+    """What the adapter says after it has resolved every name, and read each input back."""
+    assert job.workers and job.runner
+    job.tally.activity = "Contacting the solver"
+    for _ in range(ATTEMPTS):
+        answer = job.workers.use(lambda session: session.check(inputs))
+        while not wait([answer], timeout=0.25).done:
+            if job.runner.error:
+                raise Stopped
+            if job.options.on_progress:
+                job.options.on_progress(job.tally)
+        if not isinstance(error := answer.exception(), LinkBroken):
+            return answer.result()
+    raise AnalysisError(f"The solver does not answer, after {ATTEMPTS} tries: {error}")
+
+
+def run_median(job: Job, wrapper: Wrapper) -> tuple[Margins, list[str]]:
+    """The median, really run; and the responses in which an earlier stored run differs from it."""
+    if job.runner is None:
+        return wrapper.median(), []
+    wrapper.announce("Running the median")
+    job.runner.repeats_stored_runs = True
+    fresh = wrapper.median()
+    # A recording must hold every run of the check, to be replayed elsewhere.
+    job.runner.repeats_stored_runs = job.options.record is not None
+    stored = wrapper.evaluate(fresh.u, neighbours=0)
+    pairs = zip(fresh.outcomes, stored.outcomes, strict=True)
+    return fresh, [name for now, before in pairs for name in _differences(now, before)]
+
+
+def _differences(now: Outcome, before: Outcome) -> Iterator[str]:
+    for name in sorted({*now.responses, *before.responses}):
+        first, second = now.responses.get(name), before.responses.get(name)
+        if first is None or second is None or not _is_close(first, second):
+            yield name
+
+
+def _is_close(first: Array, second: Array) -> bool:
+    scale = np.abs(first).max()
+    return first.shape == second.shape and bool(np.abs(first - second).max() <= 1e-3 * scale)
+
+
+def forecasts(study: Study) -> list[Forecast]:
+    """For the study's own method first, then for the usual others."""
+    gradient = study.space.model_dimension + 1
+    searches = sum(bool(study.formulas.responses_of(name)) for name in study.tables.limit_states)
+    form = np.array([gradient * (1 + 2 * searches), gradient * (1 + 10 * searches)])
+    ranges = {
+        "auto": (gradient + 5 * searches, 4 * gradient + 30 * searches),
+        "form": form,
+        "sorm": form + np.array([1, 6]) * gradient * searches,
+        "is": form + np.array([100, 1000]) * searches,
+        "ds": (50 * gradient, 1000 * gradient),
+        "subset": (3000, 20_000 * searches),
+        "mc": (1000, 10**9),
+    }
+    return [
+        Forecast(method, *map(int, ranges[method]), budget_of(prepare(study, method=method)))
+        for method in dict.fromkeys([study.tables.analysis.method, "auto", "form"])
+    ]

@@ -1,0 +1,177 @@
+"""Workers on a Dask cluster, seen from the coordinator.
+
+To the runner the cluster is a set of sessions like any other, and a lost worker is a broken link.
+So retries count against the budget here, and only this process writes the store.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from operator import methodcaller
+from typing import Any, TypeVar
+
+from femrel.adapter import LinkBroken, Outcome, Session
+from femrel.errors import AnalysisError, InputError
+from femrel.runs.parcel import Parcel, Station, work_at
+
+log = logging.getLogger("femrel")
+
+_Answer = TypeVar("_Answer")
+
+#: Seconds to wait for the scheduler, for its first worker, and for one after all were lost.
+CONNECT_WAIT, FIRST_WORKER_WAIT, RETURN_WAIT = 20.0, 60.0, 1800.0
+
+
+@dataclass
+class _Post:
+    """A Dask worker that this job uses."""
+
+    address: str
+    #: Its number for `Model.open`.
+    index: int
+    is_busy: bool = False
+    #: The future of its `Station`.
+    station: Any = None
+
+
+class Cluster(Session):
+    """Unlike other sessions, `count` threads may use it at once."""
+
+    def __init__(self, address: str, parcel: Parcel, most: int) -> None:
+        self._address = address
+        self._parcel = parcel
+        self._posts: dict[str, _Post] = {}
+        self._changed = threading.Condition()
+        self._is_closed = False
+        self._client = _connect(address)
+        try:
+            present = len(self._await_workers(FIRST_WORKER_WAIT))
+        except BaseException:
+            self._client.close()
+            raise
+        self.count = min(present, most)
+        log.info("Using %d of the %d workers at %s.", self.count, present, address)
+
+    def run(self, inputs: Mapping[str, float]) -> Outcome:
+        return self._remotely(methodcaller("run", dict(inputs)))
+
+    def check(self, inputs: Mapping[str, float]) -> list[str]:
+        return self._remotely(methodcaller("check", dict(inputs)))
+
+    def _remotely(self, work: Callable[[Session], _Answer]) -> _Answer:
+        with self._post() as post:
+            pinned = {"workers": [post.address], "allow_other_workers": False}
+            if post.station is None:
+                with self._reaching(post):
+                    parcel = self._client.scatter(self._parcel, [post.address], hash=False)
+                    post.station = self._client.submit(
+                        Station, parcel, post.index, pure=False, **pinned
+                    )
+            with self._reaching(post):
+                task = self._client.submit(work_at, post.station, work, pure=False, **pinned)
+                answer: _Answer | BaseException = self._await(task, post)
+        if isinstance(answer, BaseException):
+            raise answer
+        return answer
+
+    def close(self) -> None:
+        with self._changed:
+            was_closed, self._is_closed = self._is_closed, True
+            self._changed.notify_all()
+        if was_closed:
+            return
+        with contextlib.suppress(Exception):
+            # Not as a task, for which a busy worker has no thread free.
+            self._client.run(Station.close_all, self._parcel.job, on_error="ignore")
+        with contextlib.suppress(Exception):
+            self._client.close()
+
+    def _await(self, task: Any, post: _Post) -> Any:
+        while True:
+            with contextlib.suppress(TimeoutError):
+                return task.result(timeout=1)
+            if post.address not in self._workers():
+                raise ConnectionError("it left the cluster")
+
+    @contextlib.contextmanager
+    def _reaching(self, post: _Post) -> Iterator[None]:
+        try:
+            yield
+        except (AnalysisError, LinkBroken):
+            raise
+        except Exception as error:
+            post.station = None
+            raise LinkBroken(f"The worker {post.address} was lost: {error}") from None
+
+    @contextlib.contextmanager
+    def _post(self) -> Iterator[_Post]:
+        with self._changed:
+            while (post := self._free_post()) is None:
+                self._changed.wait(1)
+            post.is_busy = True
+        try:
+            yield post
+        finally:
+            with self._changed:
+                post.is_busy = False
+                self._changed.notify()
+
+    def _free_post(self) -> _Post | None:
+        alive = self._await_workers(RETURN_WAIT)
+        self._posts = {address: post for address, post in self._posts.items() if address in alive}
+        vacant = sorted(set(range(self.count)) - {post.index for post in self._posts.values()})
+        newcomers = [address for address in alive if address not in self._posts]
+        for index, address in zip(vacant, newcomers, strict=False):
+            self._posts[address] = _Post(address, index)
+        return next((post for post in self._posts.values() if not post.is_busy), None)
+
+    def _await_workers(self, seconds: float) -> list[str]:
+        end = time.monotonic() + seconds
+        if not (alive := self._workers()):
+            log.warning("The cluster at %s has no worker. Waiting for one.", self._address)
+        while not alive:
+            if time.monotonic() > end:
+                raise AnalysisError(
+                    f"The cluster at {self._address} has no worker. Start one with "
+                    f"`dask worker {self._address} --nthreads 1`, then give the same command again."
+                )
+            with self._changed:
+                self._changed.wait(0.5)
+            alive = self._workers()
+        return alive
+
+    def _workers(self) -> list[str]:
+        if self._is_closed:
+            raise LinkBroken("The job was stopped.")
+        try:
+            return sorted(self._client.nthreads())
+        except Exception:
+            raise AnalysisError(
+                f"The scheduler at {self._address} is out of reach. Start it again, then give "
+                "the same command to resume. Finished runs are kept."
+            ) from None
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler: needs Dask. Install it with: pip install "femrel[cluster]"'
+        ) from None
+    try:
+        return Client(address, timeout=CONNECT_WAIT, set_as_default=False)
+    except (ValueError, TypeError):
+        raise InputError(
+            f"--scheduler: '{address}' is not an address. Write it like tcp://machine:8786."
+        ) from None
+    except OSError:
+        raise AnalysisError(
+            f"No Dask scheduler answers at {address}. Check the address, and that "
+            "`dask scheduler` is running there."
+        ) from None
