@@ -16,6 +16,8 @@ from femrel.errors import (
 )
 
 if TYPE_CHECKING:
+    from femrel.assessment.berthing import berthing
+    from femrel.assessment.targets import target, target_existing
     from femrel.jobs.running import run
     from femrel.result import Result
     from femrel.study.loading import load_study
@@ -30,14 +32,20 @@ __all__ = [
     "Result",
     "SoilCollapse",
     "Study",
+    "berthing",
     "load_study",
     "run",
+    "target",
+    "target_existing",
 ]
 
 # Imported on first use: a model that only raises SoilCollapse, and --help, must start quickly.
 _HOMES = {
     "Result": "femrel.result",
     "Study": "femrel.study.study",
+    "berthing": "femrel.assessment.berthing",
+    "target": "femrel.assessment.targets",
+    "target_existing": "femrel.assessment.targets",
     "load_study": "femrel.study.loading",
     "run": "femrel.jobs.running",
 }

@@ -133,12 +133,19 @@ class Wrapper:
 
     def margins_from(self, u: Array, responses: Mapping[str, Array], names: Sequence[str]) -> Array:
         """The formulas alone, on responses that the caller supplies as 2-d arrays. No run."""
+        return self.formulas_on({**self.variables_at(u, names), **responses}, names, len(u))
+
+    def variables_at(self, u: Array, names: Sequence[str]) -> dict[str, Array]:
+        """The values of the variables that these limit states read."""
         formulas = self.study.formulas
-        margins = {name: formulas.margins[name] for name in names}
-        variables = formulas.reads(margins.values()) & self.space.marginals.keys()
-        values = {**self.space.values(u, variables), **responses}
+        read = formulas.reads(formulas.margins[name] for name in names)
+        return self.space.values(u, read & self.space.marginals.keys())
+
+    def formulas_on(self, values: Mapping[str, Array], names: Sequence[str], rows: int) -> Array:
+        formulas = self.study.formulas
+        g = formulas.evaluate({name: formulas.margins[name] for name in names}, values, rows)
         # An overflow keeps its sign; infinity itself is kept for collapse.
-        return np.clip(formulas.evaluate(margins, values, len(u)), -1e150, 1e150)
+        return np.clip(g, -1e150, 1e150)
 
     def margins_of(self, u: Array, outcomes: Sequence[Outcome], names: Sequence[str]) -> Margins:
         """The limit states at `u`, given each point's run. No run."""

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from femrel.adapter import Array
+from femrel.study.section import corroded_tube
 
 MANY = 1000
 
@@ -49,8 +50,6 @@ def _interp(at: Array, positions: Array, values: Array) -> Array:
 
 
 def _tube(quantity: str, diameter: Array, thickness: Array, loss: Array | float = 0.0) -> Array:
-    from femrel.assessment.section import corroded_tube
-
     return np.asarray(getattr(corroded_tube(diameter, thickness, loss), quantity))
 
 

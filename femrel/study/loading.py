@@ -41,7 +41,8 @@ def _parse_toml(text: str) -> dict[str, object]:
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"is over {MAX_CHARACTERS:,} characters long. Is it the study file?")
     try:
-        return tomllib.loads(text)
+        # Text pasted from a document brings no-break spaces, which look like any other.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip()[:200] if found else ""

@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-import openturns as ot
 
 from femrel.methods.estimate import Estimate, Estimates, pf_of
 from femrel.methods.form.cobyla import cobyla_end
@@ -25,8 +24,6 @@ from femrel.study.study import Event
 #: Collapse that a run has met within this distance beyond the design point is looked into.
 _COLLAPSE_RANGE = 0.5
 _STOPPED = "The runs ended before the search did."
-
-ot.Log.Show(ot.Log.NONE)
 
 
 def analyse(wrapper: Wrapper) -> Estimates:

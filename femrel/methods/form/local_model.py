@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import numpy as np
-import openturns as ot
 
 from femrel.adapter import Array
 from femrel.methods.form.margin import Margin, Point, length
+from femrel.methods.nearest_point import abdo_rackwitz, gradient_of
 
 #: Difference steps, in standard deviations. They are few, so that limit states share runs.
 _STEPS = (0.002, 0.02, 0.2, 0.5, 1.0)
 _LARGEST_ONE_SIDED_STEP = 0.02
 #: With more model variables than this, those that noise hides are stepped less often.
 _FEW = 6
-_EXACT_STEP = 1e-5
 
 
 def step_for(blur: float, variables: int) -> float:
@@ -34,7 +33,7 @@ class LocalModel:
         self.all_tried_at = centre.u
         self._slope_error = np.zeros(count)
         self._slopes = self._measure(earlier) if count else np.zeros(0)
-        self.gradient = self._gradient(centre.u)
+        self.gradient = gradient_of(self, centre.u)
         self.steepness = length(self.gradient)
 
     @property
@@ -60,28 +59,11 @@ class LocalModel:
         u, scale = self.centre.u, self.steepness
         normal = self.gradient / scale
         on_plane = normal * (float(normal @ u) - self.centre.value / scale)
-        function = ot.PythonFunction(
-            len(u),
-            1,
-            lambda x: self(np.array(x)[None]) / scale,
-            gradient=lambda x: self._gradient(np.array(x))[:, None] / scale,
-        )
-        solver = ot.AbdoRackwitz(ot.NearestPointProblem(function, 0.0))
-        solver.setStartingPoint(u)
-        solver.setMaximumIterationNumber(30)
-        try:
-            solver.run()
-            found = np.array(solver.getResult().getOptimalPoint())
-        except (RuntimeError, TypeError):
+        found = abdo_rackwitz(self, u)
+        is_on_limit_state = abs(self.centre.value) < 0.3 * scale
+        if found is None or (is_on_limit_state and length(found) > length(u) + 0.3):
             return on_plane
-        is_root = found.shape == u.shape and abs(self(found[None])[0]) < 1e-4 * scale
-        is_setback = abs(self.centre.value) < 0.3 * scale and length(found) > length(u) + 0.3
-        return found if is_root and not is_setback else on_plane
-
-    def _gradient(self, u: Array) -> Array:
-        steps = _EXACT_STEP * np.eye(len(u))
-        ahead, behind = np.split(self(np.vstack([u + steps, u - steps])), 2)
-        return np.nan_to_num((ahead - behind) / (2 * _EXACT_STEP), nan=0.0)
+        return found
 
     def _measure(self, earlier: LocalModel | None) -> Array:
         """The change of the margin through the responses, per normal score of a model variable."""

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from femrel.assessment.section import corroded_tube
+from femrel.study.section import corroded_tube
 
 
 def test_whole_tube():

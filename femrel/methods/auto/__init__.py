@@ -1,0 +1,20 @@
+"""`auto`: one shared set of runs gives every limit state a sampled β with an interval.
+
+The responses are learned by Gaussian processes, and β is sampled on those. Runs go where β is
+still in doubt. It cannot prove that no failure hides between the runs: a narrow region that leaves
+no trace in any response can be missed.
+"""
+
+from __future__ import annotations
+
+from femrel.methods.auto.conclusion import conclude
+from femrel.methods.auto.learner import Learner
+from femrel.methods.estimate import Estimates
+from femrel.runs.wrapper import Wrapper
+
+
+def analyse(wrapper: Wrapper) -> Estimates:
+    learner = Learner(wrapper)
+    learner.learn()
+    wrapper.announce("Sampling on the surrogate", 0)
+    return conclude(learner)

@@ -1,0 +1,218 @@
+"""From the last surrogate to estimates: a large sample, the design points, and what to warn of."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from femrel.adapter import Array
+from femrel.methods.auto.design_point import design_point
+from femrel.methods.auto.learner import Learner, Track
+from femrel.methods.auto.proposal import Mixture, focus
+from femrel.methods.auto.survey import SAMPLES, Focus, Survey, find_focus, index_of
+from femrel.methods.estimate import Check, Estimate, Estimates, Step, beta_of, bound, pf_of
+from femrel.methods.surrogate.kernel import Sites
+from femrel.methods.surrogate.surrogate import Surrogate
+from femrel.runs.wrapper import combine
+from femrel.study.study import Event
+
+_BLOCK, _MOST_BLOCKS = 4000, 50
+#: The part of the tolerance that the sampling error should stay within.
+_SAMPLING_AIM = 0.15
+
+
+class _Sample(NamedTuple):
+    """Of the rarer side, on the surrogate's mean."""
+
+    beta: float
+    #: The 95 % half-width of β.
+    error: float
+    #: Parts of Pf.
+    collapse: float
+    unanswered: float
+    shares: dict[str, float]
+    #: The probability that a formula has no value.
+    undefined: float
+
+
+def conclude(learner: Learner) -> Estimates:
+    surrogate = learner.evidence.surrogate
+    if surrogate is None:
+        why = "The runs ended before there was one for each variable."
+        return {event: Estimate(status="unconverged", warnings=(why,)) for event in learner.tracks}
+    estimates = {event: _of_track(learner, track) for event, track in learner.tracks.items()}
+    for event in learner.wrapper.study.events:
+        if event not in estimates:
+            estimates[event] = _of_series(learner, surrogate, event, estimates)
+    return estimates
+
+
+def _of_track(learner: Learner, track: Track) -> Estimate:
+    survey = track.survey
+    assert survey is not None
+    reasons = _reasons_for_doubt(learner, track)
+    if track.is_beyond_limit and not track.is_precise:
+        estimate = _bound(learner, survey, track.limit, reasons)
+    else:
+        estimate = _estimate(learner, survey, reasons)
+    if estimate.beta is not None and estimate.status != "bound":
+        design, warnings = design_point(survey)
+        estimate = replace(
+            estimate,
+            design=design,
+            beta_form=design.beta if design and len(track.event.members) == 1 else None,
+            warnings=(*estimate.warnings, *warnings),
+        )
+    return replace(
+        estimate, history=(*track.history[:-1], *estimate.history), checks=_checks(learner, track)
+    )
+
+
+def _of_series(learner: Learner, surrogate: Surrogate, event: Event, known: Estimates) -> Estimate:
+    members = {name: known[Event((name,))] for name in event.members}
+    surveys = [survey for n in members if (survey := learner.tracks[Event((n,))].survey)]
+    if all(survey.focus.side > 0 and survey.beta > 1 for survey in surveys):
+        weights = [math.sqrt(pf_of(survey.lower)) for survey in surveys]
+        pairs = list(zip(weights, (survey.focus for survey in surveys), strict=True))
+        likely = [(weight, part.likely) for weight, part in pairs if part.likely]
+        plausible = [(weight, part.plausible) for weight, part in pairs if part.plausible]
+        where = Focus(1.0, *(Mixture.joined(p) if p else None for p in (likely, plausible)))
+    else:
+        where = find_focus(surrogate, event, learner.evidence.u, None, learner.rng)
+    survey = Survey(surrogate, event, where, learner.widen, learner.rng, 2 * SAMPLES)
+    unsure = [name for name, member in members.items() if member.status == "unconverged"]
+    reasons = [f"Not converged, since these are not: {', '.join(unsure)}."] if unsure else []
+    limit = learner.tracks[Event(event.members[:1])].limit
+    if survey.lower > limit and any(member.status == "bound" for member in members.values()):
+        return _bound(learner, survey, limit, reasons)
+    estimate = _estimate(learner, survey, reasons)
+    # Sampling error alone must not make a series system look safer than its weakest member.
+    weakest = min((m.beta for m in members.values() if m.beta is not None), default=math.inf)
+    if estimate.beta is not None and estimate.interval and estimate.interval[0] < weakest:
+        return replace(estimate, beta=min(estimate.beta, weakest))
+    return estimate
+
+
+def _reasons_for_doubt(learner: Learner, track: Track) -> list[str]:
+    if track.is_settled:
+        return [] if learner.has_scouted else ["The search for failure elsewhere is not finished."]
+    if track.blind_rounds:
+        return ["The model gives no answer near the design point, so this β is extrapolated."]
+    if track.is_precise or track.is_beyond_limit:
+        return ["Runs near the design point have not yet confirmed the surrogate."]
+    return ["The surrogate is still too uncertain here. More runs will narrow the interval."]
+
+
+def _bound(learner: Learner, survey: Survey, limit: float, reasons: list[str]) -> Estimate:
+    side = survey.focus.side
+    why = "Failure is too remote to be worth more runs" if side > 0 else "Failure is certain"
+    estimate = bound(
+        side * limit,
+        f"{why}: β is {'above' if side > 0 else 'below'} {side * limit:g}.",
+        is_lower=side > 0,
+    )
+    if reasons:
+        return Estimate(status="unconverged", warnings=(*reasons, "No design point is in sight."))
+    return _with_unanswered(learner, survey, estimate, None)
+
+
+def _estimate(learner: Learner, survey: Survey, reasons: list[str]) -> Estimate:
+    tolerance, side = learner.wrapper.study.tables.analysis.tolerance, survey.focus.side
+    sample = _large_sample(survey, _SAMPLING_AIM * tolerance, learner.rng)
+    if sample is None:
+        why = "No failure is in sight yet." if side > 0 else "Nothing safe is in sight yet."
+        return Estimate(status="unconverged", warnings=(*reasons, why))
+    # The possible models scatter around the mean one, which shifts β as well as blurring it.
+    beta = sample.beta + survey.beta - survey.plain_beta
+    below = math.hypot(survey.beta - survey.lower, sample.error)
+    above = math.hypot(survey.upper - survey.beta, sample.error)
+    low, high = sorted([side * (beta - below), side * (beta + above)])
+    if not reasons and max(below, above) > tolerance:
+        reasons = ["The interval is wider than the tolerance."]
+    estimate = Estimate(
+        status="unconverged" if reasons else "converged",
+        beta=side * beta,
+        interval=(low, high),
+        collapse_share=sample.collapse if survey.surrogate.responses or sample.collapse else None,
+        shares=sample.shares,
+        warnings=tuple(reasons),
+        history=(Step(learner.wrapper.runs, side * beta, low, high),),
+    )
+    return _with_unanswered(learner, survey, estimate, sample)
+
+
+def _large_sample(survey: Survey, aim: float, rng: np.random.Generator) -> _Sample | None:
+    surrogate, event, side = survey.surrogate, survey.event, survey.focus.side
+    names = event.members
+    proposal = replace(survey.focus, plausible=None).proposal(surrogate.space.dimension)
+    terms: list[Array] = []
+    sums = np.zeros(4 + len(names))
+    for _ in range(_MOST_BLOCKS):
+        u, weights = proposal.sample(_BLOCK, rng)
+        margins = surrogate.margins(u, names)
+        margin = combine(margins, names, event)
+        terms.append(weights * _BLOCK * (side * margin < 0))
+        failed = margin < 0
+        collapses = np.array([surrogate.collapses(u, name) for name in names]).T & (margins < 0)
+        lacking = np.any([surrogate.lacks_answer(u, name) for name in names], axis=0)
+        blame = (margins < 0) / np.maximum((margins < 0).sum(axis=1, keepdims=True), 1)
+        parts = np.column_stack([failed, collapses.any(axis=1), lacking, blame]) * failed[:, None]
+        sums += weights @ np.column_stack([np.isnan(margin), parts])
+        every = np.concatenate(terms)
+        if not every.any():
+            return None
+        beta = float(index_of(every.mean()))
+        error = beta - float(index_of(every.mean() + 1.96 * every.std() / np.sqrt(len(every))))
+        if error <= aim:
+            break
+    collapse, unanswered, *shares = map(float, sums[2:] / max(sums[1], 1e-300))
+    by_member = {} if event.parallel else dict(zip(names, shares, strict=True))
+    return _Sample(beta, error, collapse, unanswered, by_member, float(sums[0] / len(terms)))
+
+
+def _with_unanswered(
+    learner: Learner, survey: Survey, estimate: Estimate, sample: _Sample | None
+) -> Estimate:
+    """Say what β would be if the regions without an answer were failure, and if they were safe."""
+    surrogate, names = survey.surrogate, survey.event.members
+    regions = [surrogate.unanswered[name] for name in names if name in surrogate.unanswered]
+
+    def distance(u: Array) -> Array:
+        sites = Sites.at(surrogate.space, u)
+        defined = np.where(np.isnan(surrogate.margins(u, names)).any(axis=1), -1.0, 1e3)
+        return np.asarray(np.min([defined, *(region.margin(sites) for region in regions)], axis=0))
+
+    mixture = focus(distance, learner.evidence.u, None, learner.rng)
+    if mixture is None or estimate.beta is None:
+        return estimate
+    u, weights = mixture.hedged().sample(_BLOCK, learner.rng)
+    fails = combine(surrogate.margins(u, names), names, survey.event) < 0
+    pf = pf_of(estimate.beta)
+    low = beta_of(pf + float(weights @ ((distance(u) < 0) & ~fails)))
+    high = beta_of(pf * (1 - sample.unanswered)) if sample else estimate.beta
+    if high - low <= learner.wrapper.study.tables.analysis.tolerance:
+        return replace(estimate, beta_unresolved=(low, high))
+    why = "In part of the space the model, or the formula, gives no value, and that could change β."
+    return replace(
+        estimate,
+        status="unconverged",
+        beta_unresolved=(low, high),
+        warnings=(*estimate.warnings, why),
+    )
+
+
+def _checks(learner: Learner, track: Track) -> tuple[Check, ...]:
+    read = sorted(set().union(*(learner.wrapper.responses[n] for n in track.event.members)))
+    return tuple(
+        Check(name, _peak(trial.forecasts[name].value), _peak(trial.outcome.responses[name]))
+        for trial in track.confirmation.trials
+        for name in read
+        if name in trial.forecasts
+    )
+
+
+def _peak(values: Array) -> float:
+    return float(values.flat[np.abs(values).argmax()])

@@ -1,0 +1,178 @@
+"""The loop of `auto`: survey each event on the surrogate, run where it is in doubt, refit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from femrel.adapter import Array
+from femrel.methods.auto.confirmation import Confirmation, confirm, is_near
+from femrel.methods.auto.design import scouts
+from femrel.methods.auto.evidence import Evidence
+from femrel.methods.auto.survey import Survey, find_focus
+from femrel.methods.estimate import Step
+from femrel.methods.surrogate.surrogate import Surrogate
+from femrel.runs.runner import Stopped
+from femrel.runs.wrapper import Wrapper
+from femrel.study.study import Event
+
+#: A β that is surely above this is stated as a bound, and gets no further runs.
+CLEARLY_SAFE = 6.0
+#: The part of the tolerance that the surrogate's error may take.
+_AIM = 0.75
+#: Rounds in a row whose runs gave no answer, after which an event is given up.
+_PATIENCE = 4
+
+
+@dataclass
+class Track:
+    """What is known of one event."""
+
+    event: Event
+    limit: float
+    aim: float
+    survey: Survey | None = None
+    confirmation: Confirmation = field(default_factory=lambda: Confirmation([], [0], 1.0))
+    history: list[Step] = field(default_factory=list)
+    blind_rounds: int = 0
+
+    @property
+    def is_beyond_limit(self) -> bool:
+        return self.survey is not None and self.survey.lower > self.limit
+
+    @property
+    def is_precise(self) -> bool:
+        return (
+            self.survey is not None and self.survey.doubt <= self.aim and len(self.survey.modes) > 0
+        )
+
+    @property
+    def is_settled(self) -> bool:
+        return (self.is_precise or self.is_beyond_limit) and not self.confirmation.unconfirmed
+
+    def modes(self, survey: Survey) -> Array:
+        """Where runs must confirm the surrogate; for a bound, that is at the bound."""
+        if not self.is_beyond_limit:
+            return survey.modes
+        towards = survey.focus.likely or survey.focus.plausible
+        if towards is None:
+            return survey.modes[:0]
+        centre = towards.centres[towards.shares.argmax()]
+        return np.asarray(centre[None] * self.limit / max(float(np.linalg.norm(centre)), 1e-9))
+
+
+class Learner:
+    def __init__(self, wrapper: Wrapper) -> None:
+        study = wrapper.study
+        self.wrapper = wrapper
+        self.evidence = Evidence(wrapper)
+        self.rng = np.random.default_rng(study.tables.analysis.seed)
+        #: Whether the search for failure elsewhere has nothing left to visit.
+        self.has_scouted = False
+        aim = _AIM * study.tables.analysis.tolerance
+        # A series system is known once its members are; a parallel one fails somewhere else.
+        events = [event for event in study.events if event.parallel or len(event.members) == 1]
+        targets = [study.target_of(name) or 0.0 for name in wrapper.names]
+        self.tracks = {event: Track(event, max(CLEARLY_SAFE, *targets), aim) for event in events}
+
+    @property
+    def widen(self) -> dict[str, float]:
+        """By how much each limit state's error bars must grow to match its latest misses."""
+        singles = (self.tracks[Event((name,))] for name in self.wrapper.names)
+        return {track.event.members[0]: track.confirmation.overconfidence for track in singles}
+
+    def learn(self) -> None:
+        """Ends when every event is settled or given up, or when the runs end."""
+        wrapper, count = self.wrapper, self.wrapper.space.model_dimension
+        try:
+            wrapper.announce("First runs: one step per variable", self._expected_runs() + count)
+            surrogate = self.evidence.begin(self.rng)
+            for round_number in range(10**6):
+                points = self._next_points(surrogate, may_scout=round_number >= 2)
+                if not len(points):
+                    return
+                surrogate = self.evidence.add(points)
+        except Stopped:
+            if self.evidence.surrogate:
+                self._survey(self.evidence.surrogate, list(self.tracks.values()))
+
+    def _next_points(self, surrogate: Surrogate, *, may_scout: bool) -> Array:
+        tracks = list(self.tracks.values())
+        # Settled events rest while others learn, and are looked at again before the end.
+        self._survey(surrogate, [track for track in tracks if not track.is_settled])
+        if not self._open_tracks():
+            self._survey(surrogate, tracks)
+        open_tracks = self._open_tracks()
+        if may_scout or not open_tracks:
+            points = self._scouts()
+            self.has_scouted = not len(points)
+            if len(points):
+                self.wrapper.announce("Looking for failure elsewhere", self._expected_runs())
+                return points
+        if not open_tracks:
+            return self.evidence.u[:0]
+        names = ", ".join("+".join(track.event.members) for track in open_tracks)
+        self.wrapper.announce(f"Refining {names}", self._expected_runs())
+        # Batches grow with the runs made, which keeps the refits few at little cost in runs.
+        workers = self.wrapper.workers
+        size = max(len(open_tracks), len(self.evidence.u) // 16)
+        shares = np.array_split(np.arange(-(-size // workers) * workers), len(open_tracks))
+        pairs = zip(open_tracks, shares, strict=True)
+        return np.vstack([self._choose(track, len(share)) for track, share in pairs])
+
+    def _open_tracks(self) -> list[Track]:
+        return [
+            track
+            for track in self.tracks.values()
+            if not track.is_settled
+            and track.blind_rounds < _PATIENCE
+            and self.wrapper.needs_model(track.event.members)
+            and self.wrapper.space.model_dimension
+        ]
+
+    def _survey(self, surrogate: Surrogate, tracks: list[Track]) -> None:
+        for track in tracks:
+            earlier = track.survey
+            if earlier and earlier.surrogate is surrogate:
+                continue
+            if earlier:
+                before = confirm(earlier, track.modes(earlier), self.evidence.trials)
+                track.confirmation = before
+            where = find_focus(
+                surrogate, track.event, self.evidence.u, earlier and earlier.focus, self.rng
+            )
+            track.survey = survey = Survey(surrogate, track.event, where, self.widen, self.rng)
+            track.confirmation = confirm(survey, track.modes(survey), self.evidence.trials)
+            ends = sorted([where.side * survey.lower, where.side * survey.upper])
+            track.history.append(Step(self.wrapper.runs, where.side * survey.beta, *ends))
+
+    def _choose(self, track: Track, count: int) -> Array:
+        survey = track.survey
+        assert survey is not None
+        modes, unconfirmed = track.modes(survey), track.confirmation.unconfirmed
+        if track.is_beyond_limit:
+            points = modes[0] + 0.5 * self.rng.normal(size=(count, modes.shape[1]))
+        elif track.is_precise:
+            near = is_near(survey, modes, unconfirmed[0], survey.u)
+            points = survey.choose(count, self.rng, near)
+        else:
+            points = survey.choose(count, self.rng)
+        lacking = [survey.surrogate.lacks_answer(points, name) for name in track.event.members]
+        track.blind_rounds += bool(np.any(lacking, axis=0).all())
+        return points
+
+    def _scouts(self) -> Array:
+        space = self.wrapper.space
+        if not self.wrapper.needs_model() or not space.model_dimension:
+            return self.evidence.u[:0]
+        betas = [track.survey.beta for track in self.tracks.values() if track.survey]
+        radius = float(np.clip(max(betas) + 0.7, 2.5, CLEARLY_SAFE))
+        return scouts(space, self.evidence.u, radius, self.rng)
+
+    def _expected_runs(self) -> int:
+        """A rough forecast: the doubt falls with the root of the runs spent on it."""
+        count = self.wrapper.space.model_dimension
+        ratios = [t.survey.doubt / t.aim if t.survey else 4.0 for t in self._open_tracks()]
+        own = sum(3 + min(ratio**2, 16) * (0.3 + count / 100) for ratio in ratios)
+        return round(own) + (0 if self.has_scouted else min(12, 4 * count))

@@ -1,0 +1,87 @@
+"""The prior of a Gaussian process: a trend, plus a Matérn 5/2 field for what the trend misses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from femrel.adapter import Array
+from femrel.study.space import Space
+
+_WAVES = 256
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Points as a Gaussian process sees them: one row a point, one column a model variable."""
+
+    scores: Array
+    #: The values themselves, scaled to match the scores near the median. Some responses are
+    #: linear in these, and others in the scores.
+    values: Array
+
+    @classmethod
+    def at(cls, space: Space, u: Array) -> Sites:
+        scores = space.scores(u[:, : space.model_dimension])
+        values = np.empty_like(scores)
+        for column, name in enumerate(space.names[: space.model_dimension]):
+            found = space.marginals[name].value(np.concatenate([[-1, 0, 1], scores[:, column]]))
+            values[:, column] = 2 * (found[3:] - found[1]) / (found[2] - found[0])
+        return cls(scores, np.clip(values, -100, 100))
+
+    def __len__(self) -> int:
+        return len(self.scores)
+
+    def take(self, rows: Array | np.ndarray | list[int] | slice) -> Sites:
+        return Sites(self.scores[rows], self.values[rows])
+
+    @cached_property
+    def terms(self) -> tuple[Array, Array, Array]:
+        """The three kinds of trend term."""
+        return self.scores, self.values, self.scores**2 / 4
+
+
+@dataclass(frozen=True)
+class Kernel:
+    #: Prior standard deviations: of the constant, and per variable of each kind of trend term.
+    level: float
+    slopes: tuple[Array, Array, Array]
+    #: The field's standard deviation, and its inverse length scale per variable.
+    height: float
+    wavenumbers: Array
+
+    def trend(self, sites: Sites) -> Array:
+        terms = [term * slope for term, slope in zip(sites.terms, self.slopes, strict=True)]
+        return np.hstack([np.full((len(sites), 1), self.level), *terms])
+
+    def distances(self, first: Sites, second: Sites) -> Array:
+        """√5 times the scaled distance."""
+        a, b = first.scores * self.wavenumbers, second.scores * self.wavenumbers
+        squared = a @ (-10 * b.T)
+        squared += 5 * (a * a).sum(axis=1)[:, None]
+        squared += 5 * (b * b).sum(axis=1)
+        return np.asarray(np.sqrt(np.maximum(squared, 0, out=squared), out=squared))
+
+    def field(self, distances: Array) -> Array:
+        return self.height**2 * (1 + distances * (1 + distances / 3)) * np.exp(-distances)
+
+    def __call__(self, first: Sites, second: Sites) -> Array:
+        return self.trend(first) @ self.trend(second).T + self.field(self.distances(first, second))
+
+    def variance(self, sites: Sites) -> Array:
+        return np.asarray((self.trend(sites) ** 2).sum(axis=1) + self.height**2)
+
+    def basis(self, sites: Sites, seed: int) -> Array:
+        """Functions whose sum, with standard normal weights, is a draw from the prior."""
+        rng = np.random.default_rng(seed)
+        # The short waves are rare, yet they are all that stays uncertain between close runs. So
+        # they get more than their share of the basis, each with less weight.
+        strata = (np.arange(_WAVES) + 0.5) / _WAVES
+        stretch = np.sqrt(2.5 / special.gammaincinv(2.5, strata**4))
+        waves = rng.normal(size=(len(self.wavenumbers), _WAVES)) * stretch
+        phases = (sites.scores * self.wavenumbers) @ waves + rng.uniform(0, 2 * np.pi, _WAVES)
+        field = self.height * np.sqrt(8 * strata**3 / _WAVES) * np.cos(phases)
+        return np.hstack([self.trend(sites), field])
