@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from femrel.adapter import LinkBroken
 from femrel_plaxis.catalogue import Phase
@@ -60,7 +61,8 @@ class Calculator:
         endings: dict[Phase, Failure | None] = {}
         for phase, result, waiting in zip(marked, results, still_marked, strict=True):
             # A phase that Plaxis did not get to may show the result of an earlier run.
-            reached = phase.parent not in marked or endings.get(phase.parent, False) is None
+            start = phase.parent
+            reached = start not in marked or (start in endings and endings[start] is None)
             if (
                 not reached
                 or result in (None, _NOT_CALCULATED)
@@ -104,7 +106,7 @@ class Calculator:
     def take_more_steps(self, phase: Phase) -> str | None:
         """Returns what was changed, or None if the phase can take no more."""
         (deform,) = self._link.parts([phase.ref], "Deform")
-        present = self._link.value(deform, "MaxSteps") if deform else None
+        present: Any = self._link.value(deform, "MaxSteps") if deform else None
         if deform is None or not is_number(present) or present >= _MOST_STEPS:
             return None
         steps = min(int(present) * _STEP_GROWTH, _MOST_STEPS)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from femrel.errors import InputError, suggest
 from femrel_plaxis.link import Link, Ref
@@ -68,6 +68,15 @@ def pieces_of(name: str, objects: Mapping[str, _Item]) -> list[_Item]:
     if name in objects:
         return [objects[name]]
     return [item for n, item in objects.items() if re.fullmatch(rf"{re.escape(name)}_\d+", n)]
+
+
+def staged_values(link: Link, pieces: Sequence[Ref], name: str, phase: Phase) -> list[Any]:
+    """The pieces' values in a phase. Plaxis may answer None for: as in the phase before."""
+    values = link.values(pieces, name, phase.ref)
+    if None in values and phase.parent:
+        before = staged_values(link, pieces, name, phase.parent)
+        return [b if value is None else value for value, b in zip(values, before, strict=True)]
+    return values
 
 
 def list_materials(link: Link) -> list[Material]:

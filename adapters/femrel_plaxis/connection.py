@@ -65,15 +65,18 @@ class Connection:
             self._seat.has_answered = True
         return self._input
 
-    def _link(self, host: str, port: int, password: str) -> Link:
-        return Link(host, port, password, self.watchdog, self._recorder)
+    def _input_link(self, host: str, port: int) -> Link:
+        return Link("input", host, port, self._password, self.watchdog, self._recorder)
+
+    def _output_link(self, port: int, password: str) -> Link:
+        return Link("output", self.input().host, port, password, self.watchdog, self._recorder)
 
     def _attach(self) -> Link:
         address, variable = self._settings.servers[self._seat.worker], self._settings.password_env
         self._password = os.environ.get(variable, "")
         if len(self._password.encode(errors="replace")) > _LONGEST_PASSWORD:
             raise InputError(f"{variable} is too long for a Plaxis password.")
-        link = self._link(*split_address(address), self._password)
+        link = self._input_link(*split_address(address))
         give_up = time.monotonic() + _FIRST_CONTACT_SECONDS
         for pause in _pauses():
             try:
@@ -109,17 +112,17 @@ class Connection:
                     scratch=self._work_folder(),
                 )
             self._password = program.password
-            link = self._link(HOST, program.port, program.password)
+            link = self._input_link(HOST, program.port)
             if self._comes_up(link, program):
                 return link
-            ending = program.ending()
+            ending = program.ending() or "it turned the first request down"
             self._release()
             # Once may be a port that another program took first. After a good start, it may be a
             # licence that comes back.
             failures += 1
             if failures > 1 and not self._seat.has_answered:
                 raise AnalysisError(
-                    f"{Path(command[0]).name} ended before it answered ({ending}). Check "
+                    f"{Path(command[0]).name} did not start ({ending}). Check "
                     "`executable` and `arguments`, and that a licence for scripting is free."
                 )
             self.watchdog.pause(min(2.0 ** (failures - 1) - 1, 60.0))
@@ -127,10 +130,14 @@ class Connection:
     def _comes_up(self, link: Link, program: Program) -> bool:
         pauses = _pauses()
         while program.ending() is None:
-            with contextlib.suppress(LinkBroken, Denied):
+            try:
                 link.named(["Materials"])
+            except Denied:
+                return False  # another program has taken the port
+            except LinkBroken:
+                self.watchdog.pause(next(pauses))
+            else:
                 return True
-            self.watchdog.pause(next(pauses))
         return False
 
     def _work_folder(self) -> Path:
@@ -172,7 +179,7 @@ class Connection:
 
     def _reach_output(self, port: int) -> Link:
         give_up = time.monotonic() + min(_OUTPUT_LOADING_SECONDS, self._settings.startup_timeout)
-        link = self._link(self.input().host, port, self._password)
+        link = self._output_link(port, self._password)
         for pause in _pauses():
             try:
                 if link.named(["ResultTypes"]) and "Input" not in link.identity:
@@ -182,7 +189,7 @@ class Connection:
                     raise
                 # Output can be unsecured although Input is secured.
                 link.close()
-                link = self._link(link.host, port, "")
+                link = self._output_link(port, "")
             except NotListening:
                 if self._program and self._program.ending():
                     raise
@@ -202,8 +209,7 @@ class Connection:
     def _close_forgotten_output(self) -> None:
         """A break leaves an attached Plaxis's Output open, and `view` then misbehaves."""
         if self._settings.servers and self._seat.open_output:
-            host = self.input().host
-            self._close_output(self._link(host, self._seat.open_output, self._password))
+            self._close_output(self._output_link(self._seat.open_output, self._password))
         self._seat.open_output = None
 
     def leave(self) -> None:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import get_args
+from typing import Any, get_args
 
 from femrel.errors import InputError, suggest
 from femrel_plaxis.catalogue import LOADS, STRUCTURES, list_objects
 from femrel_plaxis.link import Link, Ref, Refused, assignment, is_number, literal, same_number
 from femrel_plaxis.settings import PLACEHOLDER, Command, Mode, Target
-from femrel_plaxis.water import COLLECTIONS, WaterLevel
+from femrel_plaxis.water import COLLECTIONS, WaterLevel, move_levels
 
 SHAPES = ("Boreholes", "Soillayers", "Points", "Lines", "Polygons")
 _MODES: tuple[Mode, ...] = get_args(Mode)
@@ -33,7 +33,7 @@ class Dimension:
 def find_dimension(link: Link, mode: Mode, owner: Ref, target: Target) -> Dimension:
     (members,) = link.members([owner])
     member = members.get(target.property.casefold())
-    present = link.value(owner, member.name) if member else None
+    present: Any = link.value(owner, member.name) if member else None
     if member is None or not is_number(present):
         numbers = [m.name for m in members.values() if m.ref.type == "Number"]
         raise target.error(
@@ -83,9 +83,7 @@ class Geometry:
         moved = {
             w: inputs[w.target.input] for w in self._levels if inputs[w.target.input] != w.held
         }
-        for level, value in moved.items():
-            self._send(level.target.input, ["gotoflow", *level.commands(value)])
-            level.verify(value)
+        move_levels(self._link, moved)
         for mode in _MODES:
             self._run_templates(mode, self._late, inputs)
         if moved or self._late:
@@ -135,11 +133,11 @@ class Geometry:
             verbs += self._link.verbs(found[name])
             (members,) = self._link.members([found[name]])
             # Features, such as Line_1.Plate, and the properties of a list's items are no members.
-            lists_all = attribute and not found[name].listable
-            if lists_all and attribute.casefold() not in members:
-                if self._link.parts([found[name]], attribute) == [None]:
-                    nearest = suggest(attribute, (member.name for member in members.values()))
-                    raise InputError(f"{place}: {name} has no property '{attribute}'. {nearest}")
+            if not attribute or found[name].listable or attribute.casefold() in members:
+                continue
+            if self._link.parts([found[name]], attribute) == [None]:
+                nearest = suggest(attribute, (member.name for member in members.values()))
+                raise InputError(f"{place}: {name} has no property '{attribute}'. {nearest}")
         if len(verb) > _LONGEST_ABBREVIATION and verb.casefold() not in verbs:
             raise InputError(
                 f"{place}: '{verb}' is no command in {mode} mode. {suggest(verb, verbs)}"

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import requests
@@ -97,7 +97,13 @@ class Link:
     """Every method is one request, and raises `LinkBroken` or `Denied` if that fails."""
 
     def __init__(
-        self, host: str, port: int, password: str, watchdog: Watchdog, recorder: Recorder | None
+        self,
+        program: Literal["input", "output"],
+        host: str,
+        port: int,
+        password: str,
+        watchdog: Watchdog,
+        recorder: Recorder | None,
     ) -> None:
         self.host, self.port, self.secured = host, port, bool(password)
         #: The program and its version, once it has answered.
@@ -105,7 +111,7 @@ class Link:
         #: Seconds to wait for one reply, if the watchdog allows more.
         self.patience = float("inf")
         self._password, self._watchdog, self._recorder = password, watchdog, recorder
-        self._status, self._payload = 0, ""
+        self._program, self._status, self._payload = program, 0, ""
         # With no time for its own polling, the client sends nothing before the proxy is ruled out.
         self._server, _ = new_server(host, port, timeout=0, password=password)
         self._client = self._server.connection
@@ -122,7 +128,7 @@ class Link:
         self._status = response.status_code
         self.identity = response.headers.get("Server", "")
         if self._recorder and response.ok:
-            self._recorder.add(self.identity, self._payload, response, self._password)
+            self._recorder.add(self._program, self._payload, response, self._password)
 
     def _ask(self, request: Callable[[], _Answer]) -> _Answer:
         self._client.request_timeout = min(self._watchdog.remaining(), self.patience)

@@ -44,7 +44,7 @@ _SOIL_KEYS = (
     *COHESIONS,
 )
 _OTHER_KEYS = ("k0nc", "rinter", "ea", "ea2", "ei", "d", "gref")
-_HARDENING_MODELS = (3, 4)
+HARDENING_MODELS = (3, 4)
 
 
 def _jaky(values: Values) -> float:
@@ -186,7 +186,7 @@ class Materials:
         for data in self.sets:
             keys = [key for key in data.needed() if is_number(found[data, key])]
             data.original = {key: float(str(found[data, key])) for key in keys}
-            data.is_hardening = found.get((data, "soilmodel")) in _HARDENING_MODELS
+            data.is_hardening = found.get((data, "soilmodel")) in HARDENING_MODELS
             data.follows_jaky = (
                 data.is_hardening
                 and any(found.get((data, key)) for key in _DEFAULTS)

@@ -11,11 +11,13 @@ from typing import Any
 
 from femrel.adapter import Model, Session
 from femrel.errors import InputError
+from femrel.outline import Outline
 from femrel.settings import parse_settings
 from femrel_plaxis.connection import Seat
 from femrel_plaxis.project import project_digest, project_files
 from femrel_plaxis.session import PlaxisSession
-from femrel_plaxis.settings import PlaxisSettings, parse_target
+from femrel_plaxis.settings import Connecting, PlaxisSettings, parse_target
+from femrel_plaxis.survey import survey
 
 _CHANGE_ANSWERS = {
     "arguments",
@@ -55,6 +57,11 @@ class PlaxisModel(Model):
         self.fingerprint = hashlib.sha256(contents.encode()).hexdigest()
         self.default_workers = len(checked.servers) or 1
         self.max_workers = len(checked.servers) or None
+
+    @classmethod
+    def outline(cls, settings: Mapping[str, Any], *, project: Path | None) -> Outline:
+        """Describe `project`, or the one that is open in the first of `servers`."""
+        return survey(Seat(parse_settings(Connecting, settings, "model"), Path.cwd()), project)
 
     def open(self, worker: int, *, record: Path | None = None) -> Session:
         if self.max_workers and worker >= self.max_workers:

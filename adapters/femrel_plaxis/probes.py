@@ -41,7 +41,7 @@ def _of_staged_values(bench: Workbench) -> Iterator[str]:
                 piece = feature.pieces[0]
                 link.send(staged_assignment(piece, name, phase.parent, -1.234))
                 carries = same_number(-1.234, link.value(piece, name, phase.ref))
-                yield f"a staged value {'carries' if carries else 'does not carry'} into later phases"
+                yield f"a staged value is {'' if carries else 'not '}carried into later phases"
                 return
 
 

@@ -42,7 +42,7 @@ class Recorder:
         except OSError as error:
             raise InputError(f"Cannot record to {path}: {error.strerror}.") from None
 
-    def add(self, server: str, payload: str, response: Any, password: str) -> None:
+    def add(self, program: str, payload: str, response: Any, password: str) -> None:
         resource = response.url.rpartition("/")[2]
         action = json.loads(payload)["action"]
         if resource == "environment":
@@ -50,9 +50,8 @@ class Recorder:
             reply = {}
         else:
             reply = {key: value for key, value in response.json().items() if key != "ReplyCode"}
-        line = self._line(
-            {"server": server, "resource": resource, "action": action, "reply": reply}
-        )
+        source = {"program": program, "server": response.headers.get("Server", "")}
+        line = self._line({**source, "resource": resource, "action": action, "reply": reply})
         if len(password) >= _DISTINCTIVE:
             line = line.replace(json.dumps(password)[1:-1], "***")
         try:

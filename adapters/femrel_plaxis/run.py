@@ -126,7 +126,8 @@ class Run:
         if failure.code in OUT_OF_STEPS:
             return self._more_steps(phase)
         if not self._tried["smaller_steps", phase]:
-            if self._note("smaller_steps", phase, self._calculator.take_smaller_steps(phase)):
+            change = self._calculator.take_smaller_steps(phase)
+            if self._note("smaller_steps", phase, change):
                 return True
         once_more = failure.code != COLLAPSE and not self._tried["more_steps", phase]
         return once_more and self._more_steps(phase)

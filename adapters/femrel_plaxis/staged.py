@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from femrel.errors import AnalysisError, suggest
-from femrel_plaxis.catalogue import Phase, find_phase, list_objects, pieces_of
+from femrel_plaxis.catalogue import Phase, find_phase, list_objects, pieces_of, staged_values
 from femrel_plaxis.link import Link, Ref, Refused, is_number, literal, same_number
 from femrel_plaxis.settings import Target
 
@@ -102,18 +102,10 @@ class StagedValues:
     def _present(
         self, target: Target, piece: Ref, name: str, phases: Sequence[Phase]
     ) -> dict[Phase, float]:
-        present = {phase: self._read([piece], name, phase)[0] for phase in phases}
+        present = {phase: staged_values(self._link, [piece], name, phase)[0] for phase in phases}
         if not all(value is None or is_number(value) for value in present.values()):
             raise target.error(f"{name} is not a number.")
-        return {phase: float(str(value or 0)) for phase, value in present.items()}
-
-    def _read(self, pieces: list[Ref], name: str, phase: Phase) -> list[object]:
-        """The values in a phase. None may stand for: as in the phase before."""
-        values = self._link.values(pieces, name, phase.ref)
-        if None in values and phase.parent:
-            before = self._read(pieces, name, phase.parent)
-            return [b if value is None else value for value, b in zip(values, before, strict=True)]
-        return values
+        return {phase: float(value or 0) for phase, value in present.items()}
 
     def describe(self, target: Target) -> str:
         feature = self.features[target.owner]
@@ -148,7 +140,7 @@ class StagedValues:
             if not reply.ok:
                 raise Refused(f"{owner}: {reply.text}")
         for (name, phase), entries in written.items():
-            found = self._read([piece for _, piece, _ in entries], name, phase)
+            found = staged_values(self._link, [piece for _, piece, _ in entries], name, phase)
             for (owner, _, value), read in zip(entries, found, strict=True):
                 if not same_number(value, read):
                     raise Refused(f"{owner}.{name} reads {read} in {phase.label}, not {value:g}")

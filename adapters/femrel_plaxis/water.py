@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from femrel.errors import suggest
 from femrel_plaxis.link import Link, Ref, Refused, is_number, literal, same_number
 from femrel_plaxis.settings import Target
@@ -32,25 +34,35 @@ class WaterLevel:
                 "a water level has one property, the same in all phases. "
                 + suggest(target.input, [f"{target.owner}.level"])
             )
-        self._link, self._level, self.target = link, level, target
-        points = water_points(link, level)
+        self.ref, self.target = level, target
+        self.points = points = water_points(link, level)
         if horizontal_level(link, points) is None:
             raise target.error(
                 f"{target.owner} is not horizontal, or Plaxis does not show its points. Set it "
                 f'under [model.commands], with mode = "flow" and a line such as '
                 f'"movepoint {target.owner} 0 (-50 {{value}})" for each point.'
             )
-        self._stations = link.values(points, "x")
+        self.stations = link.values(points, "x")
         self.held: float | None = None
 
-    def commands(self, value: float) -> list[str]:
-        return [
-            f"movepoint {self._level} {index} ({literal(x)} {literal(value)})"
-            for index, x in enumerate(self._stations)
-        ]
 
-    def verify(self, value: float) -> None:
-        read = horizontal_level(self._link, water_points(self._link, self._level))
-        if not same_number(value, read):
-            raise Refused(f"{self.target.input} reads {read} after {value:g} was set")
-        self.held = value
+def move_levels(link: Link, heights: Mapping[WaterLevel, float]) -> None:
+    """Move the levels and read them back, or raise `Refused`. Leaves Input in flow mode."""
+    moves = [
+        f"movepoint {level.ref} {index} ({literal(x)} {literal(height)})"
+        for level, height in heights.items()
+        for index, x in enumerate(level.stations)
+    ]
+    for reply in link.send("gotoflow", *moves) if moves else []:
+        if not reply.ok:
+            raise Refused(f"Water level: {reply.text}")
+    read = iter(link.values([point for level in heights for point in level.points], "y"))
+    for level, height in heights.items():
+        own = [next(read) for _ in level.points]
+        if not all(same_number(height, y) for y in own):
+            # Plaxis may have replaced the points instead of moving them.
+            level.points = water_points(link, level.ref)
+            found = horizontal_level(link, level.points)
+            if not same_number(height, found):
+                raise Refused(f"{level.target.input} reads {found} after {height:g} was set")
+        level.held = height

@@ -27,9 +27,13 @@ from femrel_plaxis.settings import Mode, PlaxisSettings, Response, Target
 from femrel_plaxis.staged import StagedValues
 
 
+def has_model(link: Link) -> bool:
+    return any(link.items(link.named(["Materials"]).values()))
+
+
 def require_model(link: Link, project: str) -> None:
     """`open` reports success whatever happens, so look at what it opened."""
-    if not any(link.items(link.named(["Materials"]).values())):
+    if not has_model(link):
         raise InputError(
             f"Plaxis shows no model for {project}. Check that it opens by hand in this version. "
             "A Plaxis on another computer needs a `work_folder` that both reach by the same path."

@@ -13,9 +13,9 @@ def start(options: Options) -> Host:
     def make_input(host: Host) -> Service:
         # A replay starts without loading the mechanics.
         if options.replay:
-            from femrel_mock.replay.service import ReplayInput
+            from femrel_mock.replay.service import replay
 
-            return ReplayInput(host, options.replay)
+            return replay(host, options.replay)
         from femrel_mock.plaxis.input import Input
 
         return Input(host)

@@ -41,7 +41,7 @@ class Service(Protocol):
 
 def _cipher(password: str, vector: bytes) -> Any:
     key = password.encode()
-    # Blowfish cycles through its key, so repeating one that the library finds short changes nothing.
+    # Blowfish cycles through its key, so a key that is too short for the library may be repeated.
     return Blowfish.new(key * 4 if len(key) < 4 else key, Blowfish.MODE_CBC, vector)
 
 

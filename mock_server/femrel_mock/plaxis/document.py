@@ -32,7 +32,9 @@ class Document:
         self.mode = "soil"
 
         self._library = Space()
-        self._library.node("Project", "Project").mirror("Title", project, "title")
+        info = self._library.node("Project", "Project")
+        info.mirror("Title", project, "title")
+        info.add("Filename", "Text", lambda: str(self.path.absolute()))
         self.materials = [MaterialView(self._library, m, options) for m in project.materials]
         self._library.collection("Materials", (view.node for view in self.materials))
         by_label = {view.label: view.node for view in self.materials}

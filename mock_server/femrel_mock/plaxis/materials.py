@@ -78,7 +78,8 @@ class MaterialView:
 
     def _refuse_problems(self) -> None:
         # Switching the defaults off must stay possible, although it spoils K0NC for a moment.
-        spoilt = getattr(self.material, "K0NC", 0) == 1 and not self.material.UseDefaults
+        soil = self.material
+        spoilt = isinstance(soil, SoilMaterial) and soil.K0NC == 1 and not soil.UseDefaults
         if not spoilt and (problems := self.problems()):
             raise Refusal("invalid", problems[0])
 

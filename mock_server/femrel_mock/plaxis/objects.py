@@ -172,5 +172,5 @@ class Space:
 
     def remove(self, node: Node) -> None:
         self.by_name.pop(node.name.casefold(), None)
-        for item in (node, *node.properties.values()):
-            self.by_guid.pop(item.guid, None)
+        for guid in (node.guid, *(held.guid for held in node.properties.values())):
+            self.by_guid.pop(guid, None)
