@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid
 
 import femrel
-from femrel.assessment.section import corroded_tube
+from femrel.study.section import corroded_tube
 from femrel.errors import InputError
 from femrel_blum.model import BlumModel
 
