@@ -25,6 +25,7 @@ from femrel_script.sources import Sources, module_files, search_path, with_impor
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _WITHOUT_CONTENT = (io.IOBase, logging.Logger, type(threading.Lock()), type(threading.RLock()))
+_SLOTS = (types.MemberDescriptorType, types.GetSetDescriptorType)
 _READS = ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_NAME")
 
 
@@ -93,7 +94,7 @@ def _class_parts(kind: type) -> Iterator[object]:
     if not is_builtin and (file is None or is_users_file(file)):
         yield kind.__bases__
         for name, member in vars(kind).items():
-            is_machinery = name.startswith(("__", "_abc_")) or inspect.ismemberdescriptor(member)
+            is_machinery = name.startswith(("__", "_abc_")) or isinstance(member, _SLOTS)
             if inspect.isfunction(member) or not is_machinery:
                 yield name, member
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import json
 import logging
+import os
 import queue
 import subprocess
 import sys
@@ -35,6 +36,8 @@ class Child:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-X", "faulthandler", "-m", "femrel_script.host"],
             cwd=folder,
+            # On Windows, printing β into a pipe would otherwise be an error.
+            env={**os.environ, "PYTHONIOENCODING": "utf-8:backslashreplace"},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

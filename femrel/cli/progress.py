@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from femrel.cli.console import err
+from femrel.cli.console import err, out
 
 if TYPE_CHECKING:
     from femrel.runs.tally import Tally
@@ -64,7 +64,9 @@ def show_progress() -> Iterator[Callable[[Tally], None]]:
         def watch(tally: Tally) -> None:
             latest[:] = [tally]
 
-        with Live(get_renderable=render, console=err, transient=True, redirect_stdout=False):
+        # Lines that a command prints meanwhile must go above the live one.
+        console = out if out.is_interactive else err
+        with Live(get_renderable=render, console=console, transient=True, redirect_stdout=False):
             yield watch
         return
 

@@ -19,6 +19,8 @@ from femrel.study.study import Study
 
 #: Enough for the median, its neighbours and the noise, each tried three times.
 MAX_RUNS = 40
+#: A solver on several cores need not repeat itself exactly.
+_REPEATS_WITHIN = 0.01
 
 
 class Forecast(NamedTuple):
@@ -75,7 +77,9 @@ def _differences(now: Outcome, before: Outcome) -> Iterator[str]:
 
 def _is_close(first: Array, second: Array) -> bool:
     scale = np.abs(first).max()
-    return first.shape == second.shape and bool(np.abs(first - second).max() <= 1e-3 * scale)
+    return first.shape == second.shape and bool(
+        np.abs(first - second).max() <= _REPEATS_WITHIN * scale
+    )
 
 
 def forecasts(study: Study) -> list[Forecast]:

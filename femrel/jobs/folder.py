@@ -6,6 +6,7 @@ import errno
 import logging
 import math
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -36,7 +37,7 @@ def claim_folder(
     """Lock the folder, after any job that has it. Yields what to call when the tally changes."""
     with ExitStack() as stack:
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            _make_writable_folder(folder)
             stack.callback(_lock(folder, tally, on_progress, deadline).release)
             stack.enter_context(_logging_to(folder / LOG_NAME))
         except OSError as error:
@@ -51,6 +52,15 @@ def claim_folder(
             journal.end(tally, str(error) or f"{'It failed' if is_fault else 'Interrupted'}.")
             raise
         journal.end(tally, tally.stopped)
+
+
+def _make_writable_folder(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    # On Windows a lock that cannot be made looks like one that is held.
+    probe = folder / f".{uuid.uuid4().hex[:8]}.tmp"
+    probe.touch()
+    with suppress(OSError):
+        probe.unlink()
 
 
 def _lock(folder: Path, tally: Tally, on_progress: Callable[[], None], deadline: float) -> FileLock:

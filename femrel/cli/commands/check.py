@@ -53,11 +53,7 @@ def command(
     ):
         wrapper = job.wrapper()
         if prepared.model:
-            inputs = checking.median_inputs(prepared)
-            rows = [[name, f"{value:.6g}"] for name, value in inputs.items()]
-            print_table(["Input", "At the median"], rows)
-            for line in checking.check_names(job, inputs):
-                _say(line)
+            _check_inputs(job)
         median, differing = checking.run_median(job, wrapper)
         for outcome in median.outcomes:
             _print_responses(prepared, outcome)
@@ -86,6 +82,21 @@ def _contents(study: Study) -> str:
     read = f" ({space.model_dimension} reach the model)" if study.model else ""
     count = len(study.tables.limit_states)
     return f"{space.dimension} random variables{read}, {count} limit state{'s' * (count > 1)}"
+
+
+def _check_inputs(job: Job) -> None:
+    from femrel.jobs.checking import check_names, median_inputs
+
+    inputs, lines = median_inputs(job.study), list[str]()
+    try:
+        lines = check_names(job, inputs)
+    finally:
+        # An adapter that has read an input back has shown its value already.
+        shown = {line.partition(" = ")[0] for line in lines}
+        if rows := [[name, f"{x:.6g}"] for name, x in inputs.items() if name not in shown]:
+            print_table(["Input", "At the median"], rows)
+    for line in lines:
+        _say(line)
 
 
 def _print_responses(study: Study, outcome: Outcome) -> None:

@@ -1,0 +1,105 @@
+"""What can happen to a job in the night, to real processes."""
+
+import signal
+import sys
+
+import pytest
+
+import femrel
+from femrel.jobs.running import rebuild
+from tests.support.jobs import (
+    BETA,
+    calls,
+    cli,
+    has_ended,
+    read_json,
+    started,
+    wait_until,
+    write_study,
+)
+
+#: The model holds still from the call whose number the file `gate` gives, while that file exists.
+GATE = """
+    gate = pathlib.Path("gate")
+    while gate.exists() and n >= int(gate.read_text() or 0):
+        time.sleep(0.02)
+"""
+
+
+def close_gate(folder, call):
+    (folder / "gate").write_text(str(call), encoding="utf-8")
+
+
+def test_killed_ten_times_it_gives_the_same_result(tmp_path):
+    curved = GATE + '    x["a"] += 0.1 * x["b"] ** 2 + 0.05 * x["c"] ** 3'
+    options = ["--method", "is", "--max-runs", 100, "--workers", 2]
+    calm, study = write_study(tmp_path / "calm", curved), write_study(tmp_path / "rough", curved)
+    cli("run", calm, *options)
+    folder = study.parent
+    for kill in range(1, 11):
+        close_gate(folder, 7 * kill)
+        with started("run", study, *options) as job:
+            wait_until(lambda k=kill: len(calls(folder)) >= 7 * k or job.poll() is not None)
+            assert job.poll() is None, job.stderr.read()
+        wait_until(lambda: all(has_ended(call["pid"]) for call in calls(folder)))
+    assert "died" in cli("status", study).out
+    (folder / "gate").unlink()
+    cli("run", study, *options)
+    expected, found = (read_json(file.with_name("result.json")) for file in (calm, study))
+    assert found["limit_states"] == expected["limit_states"]
+    assert len(calls(folder)) <= len(calls(calm.parent)) + 10 * 2
+
+
+def test_a_second_job_waits_and_then_goes_on_from_the_store(tmp_path):
+    study = write_study(tmp_path, GATE)
+    close_gate(tmp_path, 3)
+    with started("run", study) as first:
+        wait_until(lambda: len(calls(tmp_path)) == 3)
+        wait_until(lambda: read_json(tmp_path / "status.json")["new"] == 2)
+        assert "running" in cli("status", tmp_path).out
+        so_far = rebuild(study)
+        assert (so_far.converged, so_far.runs.cached) == (False, 2)
+        impatient = cli("run", study, "--time-limit", "0.1s")
+        assert impatient.status == 1
+        assert "time was up while another job" in impatient.err
+        with started("run", study) as second:
+            assert "waits" in second.stderr.readline()
+            (tmp_path / "gate").unlink()
+            assert (first.wait(120), second.wait(120)) == (0, 0)
+    result = read_json(tmp_path / "result.json")
+    assert (result["runs"]["new"], result["runs"]["cached"]) == (0, len(calls(tmp_path)))
+    assert result["limit_states"]["load"]["beta"] == pytest.approx(BETA, abs=0.01)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot signal one process.")
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_saves_the_estimate_so_far_and_closes_the_solver(tmp_path, number):
+    study = write_study(tmp_path, GATE)
+    close_gate(tmp_path, 40)
+    # A shell that starts the tests in the background makes them, and their children, ignore SIGINT.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with started("run", study, "--method", "mc") as job:
+        signal.signal(signal.SIGINT, usual)
+        wait_until(lambda: len(calls(tmp_path)) == 40)
+        job.send_signal(number)
+        out, err = job.communicate(timeout=120)
+    assert job.returncode == 1
+    assert "same command again to resume" in err
+    assert "Traceback" not in err
+    assert "NOT CONVERGED" in out
+    assert has_ended(calls(tmp_path)[-1]["pid"])
+    assert read_json(tmp_path / "result.json")["runs"]["new"] == 39
+    assert read_json(tmp_path / "status.json")["state"] == "stopped"
+
+
+def test_crashes_and_a_hang_change_nothing(tmp_path):
+    trouble = """
+        if n == 2: os._exit(9)
+        if n == 4: time.sleep(600)
+        if n == 6: raise OSError("licence server")
+    """
+    result = femrel.run(write_study(tmp_path, trouble, model="timeout = 1"))
+    assert result.limit_states["load"].beta == pytest.approx(BETA, abs=0.01)
+    assert (result.runs.treatments, result.runs.failed) == ({"retried": 3}, 0)
+    log = (tmp_path / "femrel.log").read_text(encoding="utf-8")
+    assert all(words in log for words in ("exit status 9", "within 1 s", "licence server"))

@@ -1,0 +1,136 @@
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from femrel import AnalysisError
+from femrel.adapter import Outcome, Treatment
+from femrel.runs.store import Run, Store, key_of
+
+MODEL = SimpleNamespace(fingerprint="f", responses={"M": "moment", "F": "force"})
+RUN = Run(
+    inputs={"φ": 30.1},
+    variables={"phi": 30.1},
+    outcome=Outcome(
+        status="collapse",
+        responses={"M": np.array([0.1, 2.0])},
+        positions={"M": np.array([0.0, -1.0])},
+        message="it's '); DROP TABLE runs; --",
+        treatments=(Treatment("repaired", "Eoed"),),
+        solver="solver 1",
+    ),
+    attempts=2,
+    duration=1.5,
+)
+KEY = key_of(RUN.inputs)
+
+
+@pytest.fixture
+def path(tmp_path):
+    file = tmp_path / "kade é #1" / "runs.sqlite"
+    file.parent.mkdir()
+    with closing(Store(file)) as store:
+        store.add(MODEL, RUN)
+    return file
+
+
+def execute(path, script):
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(script)
+
+
+def assert_is_the_run(found):
+    assert repr(found.outcome) == repr(RUN.outcome)
+    assert (found.inputs, found.variables) == (RUN.inputs, RUN.variables)
+    assert (found.attempts, found.duration) == (2, 1.5)
+
+
+def test_a_run_comes_back_whole(path):
+    with closing(Store(path)) as store:
+        assert_is_the_run(store.find(MODEL, KEY))
+
+
+def test_a_store_of_format_1_opens(tmp_path):
+    sample = Path(__file__).with_name("store_format_1.sql").read_text(encoding="utf-8")
+    execute(tmp_path / "runs.sqlite", sample)
+    with closing(Store(tmp_path / "runs.sqlite")) as store:
+        assert_is_the_run(store.find(MODEL, KEY))
+
+
+def test_responses_serve_by_their_definition(path):
+    def find(fingerprint="f", **responses):
+        return store.find(SimpleNamespace(fingerprint=fingerprint, responses=responses), KEY)
+
+    with closing(Store(path)) as store:
+        renamed = find(bending="moment").outcome
+        assert (renamed.status, list(renamed.responses)) == ("ok", ["bending"])
+        assert find(M="moment in another phase") is None
+        assert find(M="moment", u="displacement") is None
+        assert find("another model", M="moment") is None
+
+
+def scramble(path):
+    content = path.read_bytes()
+    path.write_bytes(content[:4096] + b"\xa5" * (len(content) - 4096))
+
+
+@pytest.mark.parametrize(
+    ("harm", "words"),
+    [
+        (lambda path: path.write_bytes(b"not a database " * 99), "is damaged"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "is damaged"),
+        (scramble, "is damaged"),
+        (lambda path: execute(path, "DROP TABLE runs"), "is damaged"),
+        (lambda path: execute(path, "UPDATE runs SET responses = '[1'"), "is damaged"),
+        (lambda path: execute(path, "UPDATE runs SET responses = '[1]'"), "is damaged"),
+        (lambda path: execute(path, "PRAGMA application_id = 5"), "not a femrel store"),
+        (lambda path: execute(path, "PRAGMA user_version = 2"), "newer femrel"),
+    ],
+)
+@pytest.mark.parametrize("read_only", [False, True])
+def test_a_store_that_cannot_be_read_is_explained_and_left_alone(path, harm, words, read_only):
+    harm(path)
+    before = path.read_bytes()
+    with (
+        pytest.raises(AnalysisError, match=words),
+        closing(Store(path, read_only=read_only)) as store,
+    ):
+        store.find(MODEL, KEY)
+    assert path.read_bytes() == before
+
+
+def test_a_full_disk_keeps_the_stored_runs(path):
+    with closing(Store(path)) as store:
+        store._db.execute("PRAGMA max_page_count = 1")
+        with pytest.raises(AnalysisError, match="Free some disk space"):
+            store.add(MODEL, Run(inputs={}, outcome=Outcome(message="x" * 99_999)))
+    with closing(Store(path)) as store:
+        assert [run.inputs for run in store.runs()] == [RUN.inputs]
+
+
+def test_a_store_in_a_read_only_folder_can_still_be_read(path, monkeypatch):
+    connect = sqlite3.connect
+
+    def without_side_files(name, **options):
+        return connect(name if "immutable" in name else path / "cannot open", **options)
+
+    monkeypatch.setattr(sqlite3, "connect", without_side_files)
+    with pytest.raises(AnalysisError, match="make it writable"):
+        Store(path)
+    with closing(Store(path, read_only=True)) as store:
+        assert_is_the_run(store.find(MODEL, KEY))
+
+
+def test_a_reader_makes_no_store_and_does_not_hold_up_the_writer(path, tmp_path):
+    Store(tmp_path / "none.sqlite", read_only=True).close()
+    assert not (tmp_path / "none.sqlite").exists()
+    with closing(Store(path)) as writer, closing(Store(path, read_only=True)) as reader:
+        writer.add(MODEL, RUN)
+        reading = reader.runs()
+        next(reading)
+        writer.add(MODEL, RUN)
+        assert len(list(reading)) == 1
+        assert reader.last_id() == 3
