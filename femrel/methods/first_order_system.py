@@ -18,7 +18,7 @@ _HARMLESS = 0.05
 #: An unconverged member's own interval is not taken at its word.
 _DISTRUST = 0.5
 #: From here on, a bound on β is all that anybody needs.
-_BEYOND_USE = 5.5
+_BEYOND_USE, _HIGHEST_BOUND = 5.5, 8.0
 #: Stands in for an infinite β. Its Pf is still a number.
 _FAR = 37.0
 
@@ -32,9 +32,9 @@ def first_order_system(members: Mapping[str, Estimate], *, parallel: bool) -> Es
     worst, best = system.span([_doubt(estimate) for estimate in estimates])
     unconverged = [name for name, e in members.items() if e.status == "unconverged"]
     if worst >= _BEYOND_USE and not best - worst <= _HARMLESS:
-        return _bound(min(worst, _FAR), is_lower=True)
+        return _bound(min(worst, _HIGHEST_BOUND), is_lower=True)
     if best <= -_BEYOND_USE and not best - worst <= _HARMLESS:
-        return _bound(max(best, -_FAR), is_lower=False)
+        return _bound(max(best, -_HIGHEST_BOUND), is_lower=False)
     if not unconverged and math.isinf(worst) != math.isinf(best) and system.has_bound:
         return _bound(best if math.isinf(worst) else worst, is_lower=math.isinf(best))
 

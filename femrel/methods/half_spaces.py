@@ -23,7 +23,7 @@ def union(betas: Array, directions: Array) -> tuple[float, Array]:
 
     Each member is sampled inside its own half-space (Owen, Maximov and Chertkov, 2019).
     """
-    axes = np.linalg.qr(directions.T, mode="r").T
+    axes = np.linalg.qr(directions.T)[1].T
     net = _net(axes.shape[1] + 1)
     cloud = special.ndtri(net[:, 1:])
     logs = special.log_ndtr(-betas)

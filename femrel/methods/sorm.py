@@ -1,0 +1,162 @@
+"""SORM: FORM, corrected for the curvature of the limit state.
+
+Second differences would magnify a solver's noise. So a quadratic is fitted to a cloud of runs as
+wide as the region that holds the probability, and its misfit shows whether SORM applies at all.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import openturns as ot
+from scipy import integrate, optimize, special
+
+from femrel.adapter import Array
+from femrel.methods import form
+from femrel.methods.estimate import DesignPoint, Estimate, Estimates, Step
+from femrel.methods.sampling.stream import Stream
+from femrel.methods.subspace import axes_of
+from femrel.runs.runner import Stopped
+from femrel.runs.wrapper import Wrapper
+from femrel.study.study import Event
+
+_MOST_VARIABLES = 50
+#: In standard deviations: the cloud's spread across the limit, the largest scatter about the
+#: quadratic, and how far the quadratic's own design point may lie from FORM's.
+_DEPTH, _LARGEST_MISFIT, _LARGEST_SHIFT = 0.4, 0.12, 1.5
+#: The share of the cloud that may lack a value.
+_MOST_MISSING = 0.05
+
+
+class _NotApplicable(Exception):
+    """Completes "SORM does not apply: …"."""
+
+
+def analyse(wrapper: Wrapper) -> Estimates:
+    first_order = form.analyse(wrapper)
+    return {
+        Event((name,)): _correct(wrapper, name, first_order[Event((name,))])
+        for name in wrapper.names
+    }
+
+
+def _correct(wrapper: Wrapper, name: str, found: Estimate) -> Estimate:
+    if found.status != "converged" or found.design is None:
+        return found
+    try:
+        beta = _second_order(wrapper, name, found.design)
+    except Stopped:
+        why = "The runs for the curvatures were not all made, so β is FORM's."
+    except _NotApplicable as reason:
+        why = f"SORM does not apply: {reason}. β is FORM's; check it with method ds or auto."
+    else:
+        runs = wrapper.runs or 1 + (found.history[-1].runs if found.history else 0)
+        history = (*found.history, Step(runs, beta))
+        # What FORM could not resolve moves with the correction.
+        shift = beta - found.design.beta
+        unresolved = found.beta_unresolved
+        unresolved = unresolved and (unresolved[0] + shift, unresolved[1] + shift)
+        return replace(
+            found, beta=beta, beta_form=found.beta, history=history, beta_unresolved=unresolved
+        )
+    return replace(found, status="unconverged", warnings=(*found.warnings, why))
+
+
+def _second_order(wrapper: Wrapper, name: str, design: DesignPoint) -> float:
+    if design.residual is None:
+        raise _NotApplicable("the design point is on the edge of collapse, where g has no slope")
+    axes = axes_of(wrapper, name)
+    count = axes.shape[1]
+    if count == 1:
+        return design.beta
+    if count > _MOST_VARIABLES:
+        raise _NotApplicable(f"it takes at most {_MOST_VARIABLES} variables")
+    # The first of these axes leads to failure, and the others lie along the limit.
+    turn = np.linalg.qr(np.column_stack([axes.T @ design.direction, np.eye(count)]))[0]
+    axes = axes @ turn
+    axes[:, 0] = design.direction
+    terms = (count + 1) * (count + 2) // 2
+    size = (3 * terms // 2 + 24) * (1 if wrapper.needs_model([name]) else 2)
+    steps = Stream(wrapper.study.tables.analysis.seed).normal(size, count)
+    steps[:, 0] *= _DEPTH
+    wrapper.announce(f"SORM: the curvatures of {name}", len(steps))
+    margins = wrapper.evaluate(design.u + steps @ axes.T, [name])
+    g = margins.g[:, 0]
+    known = np.isfinite(g)
+    # A collapse on the failing side of the limit hides a value, but changes no probability.
+    harmless = np.isneginf(g) & (steps[:, 0] > _DEPTH)
+    if (~known & ~harmless).mean() > _MOST_MISSING or known.sum() < terms + 6:
+        raise _NotApplicable("near the design point the model collapses or gives no answer")
+    constant, slope, hessian = _fit((margins.u[known] - design.u) @ axes, g[known])
+    beta, curvatures = _principal_curvatures(design.beta, constant, slope, hessian)
+    if np.any(1 + beta * curvatures < 0.05):
+        raise _NotApplicable("the limit state bends round the origin, and has no one nearest point")
+    return paraboloid_beta(beta, curvatures)
+
+
+def _fit(steps: Array, g: Array) -> tuple[float, Array, Array]:
+    """Value, slope and Hessian at the design point, scaled to a slope of one."""
+    count = steps.shape[1]
+    rows, columns = np.triu_indices(count)
+    basis = np.column_stack([np.ones(len(g)), steps, steps[:, rows] * steps[:, columns]])
+    coefficients = np.linalg.lstsq(basis, g, rcond=None)[0]
+    steepness = -float(coefficients[1])
+    misfit = math.sqrt(np.sum((g - basis @ coefficients) ** 2) / (len(g) - basis.shape[1]))
+    if not misfit < _LARGEST_MISFIT * steepness:
+        raise _NotApplicable("g has a kink, a jump or too much noise near the design point")
+    coefficients /= steepness
+    hessian = np.zeros((count, count))
+    hessian[rows, columns] = coefficients[count + 1 :]
+    return float(coefficients[0]), coefficients[1 : count + 1], hessian + hessian.T
+
+
+def _principal_curvatures(
+    beta: float, constant: float, slope: Array, hessian: Array
+) -> tuple[float, Array]:
+    """At the quadratic's own design point. A positive curvature makes failure less likely."""
+    count = len(slope)
+    start = beta * np.eye(count)[0]
+    tensor = ot.SymmetricTensor(count, 1, hessian.ravel().tolist())
+    quadratic = ot.QuadraticFunction(start, [constant], ot.Matrix(slope[None]), tensor)
+    margin = ot.CompositeRandomVector(quadratic, ot.RandomVector(ot.Normal(count)))
+    solver = ot.AbdoRackwitz()
+    solver.setMaximumAbsoluteError(1e-3)
+    solver.setMaximumConstraintError(1e-3)
+    solver.setStartingPoint(start)
+    algorithm = ot.SORM(solver, ot.ThresholdEvent(margin, ot.Less(), 0.0))
+    try:
+        algorithm.run()
+        result = algorithm.getResult()
+        point = np.array(result.getStandardSpaceDesignPoint())
+        # OpenTURNS measures them away from the origin, whichever side fails.
+        side = -1 if result.getIsStandardPointOriginInFailureSpace() else 1
+        curvatures = side * np.array(result.getSortedCurvatures())
+    except (RuntimeError, TypeError) as error:
+        raise _NotApplicable("the fitted surface has no design point") from error
+    if not np.linalg.norm(point - start) < _LARGEST_SHIFT:
+        raise _NotApplicable("the limit state has no one nearest point")
+    gradient = slope + hessian @ (point - start)
+    return float(-point @ gradient / np.linalg.norm(gradient)), curvatures
+
+
+def paraboloid_beta(beta: float, curvatures: Array) -> float:
+    """The exact β of u0 > beta + Σ κ u² / 2, along the line through its saddle point (Tvedt, 1990).
+
+    The asymptotic formulas lose their accuracy at a small β, and with many curvatures.
+    """
+    if beta + curvatures.sum() / 2 < 0:
+        return -paraboloid_beta(-beta, -curvatures)
+
+    def log_integrand(s: complex) -> complex:
+        return complex(s * s / 2 - s * beta - np.log(1 + s * curvatures).sum() / 2 - np.log(s))
+
+    furthest = min(abs(beta) + 40, 0.999 / max(-curvatures.min(), 1e-9))
+    saddle = optimize.minimize_scalar(
+        lambda s: log_integrand(s).real, bounds=(1e-3 * furthest, furthest), method="bounded"
+    )
+    area = integrate.quad(
+        lambda t: np.exp(log_integrand(saddle.x + 1j * t) - saddle.fun).real, 0, 12, limit=200
+    )[0]
+    return float(-special.ndtri_exp(saddle.fun + math.log(area / math.pi)))
