@@ -59,27 +59,34 @@ def workers(folder):
         print(f"{variables} variables: four workers are {seconds[1] / seconds[4]:.2f} times faster")
 
 
+def clocks():
+    """Wall time, and the processor time of this process and its solvers."""
+    family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    return np.array([time.perf_counter(), sum(sum(p.cpu_times()[:2]) for p in family)])
+
+
 def seconds_per_run(study, folder, runs=100):
     """Each run changes every input. The solver's start is left out."""
     points = np.random.default_rng(0).normal(size=(runs, study.space.dimension))
     with open_job(study, JobOptions(folder=folder)) as job:
         wrapper = job.wrapper()
         wrapper.median()
-        began = time.perf_counter()
+        began = clocks()
         wrapper.evaluate(points)
-        return (time.perf_counter() - began) / (job.tally.new - 1)
+        return (clocks() - began) / (job.tally.new - 1)
 
 
 def mock(folder):
     study = femrel.load_study(examples()["quay_wall"].folder, mock=True)
     whole = seconds_per_run(study, folder / "mock")
     stand_in = seconds_per_run(wall_study("quay_wall"), None)
-    print(
-        f"A run with the mock: {whole:.3f} s, of which the stand-in takes {stand_in:.3f} s, and "
-        f"femrel with the round trips {whole - stand_in:.3f} s"
-    )
     script = seconds_per_run(script_study(folder, 23, seconds=0), folder / "script", runs=400)
-    print(f"A run with a Python model that does nothing: {script * 1000:.1f} ms")
+    for label, (wall, processor) in {
+        "A run with the mock": whole,
+        "  of which femrel and the round trips": whole - stand_in,
+        "A run with a Python model that does nothing": script,
+    }.items():
+        print(f"{label}: {wall * 1000:.1f} ms ({processor * 1000:.1f} ms of processor time)")
 
 
 def memory(folder):

@@ -86,17 +86,17 @@ def forecasts(study: Study) -> list[Forecast]:
     """For the study's own method first, then for the usual others."""
     gradient = study.space.model_dimension + 1
     searches = sum(bool(study.formulas.responses_of(name)) for name in study.tables.limit_states)
-    form = np.array([gradient * (1 + 2 * searches), gradient * (1 + 10 * searches)])
+    fewest, most = gradient * (1 + 2 * searches), gradient * (1 + 10 * searches)
     ranges = {
         "auto": (gradient + 5 * searches, 4 * gradient + 30 * searches),
-        "form": form,
-        "sorm": form + np.array([1, 6]) * gradient * searches,
-        "is": form + np.array([100, 1000]) * searches,
+        "form": (fewest, most),
+        "sorm": (fewest + gradient * searches, most + 6 * gradient * searches),
+        "is": (fewest + 100 * searches, most + 1000 * searches),
         "ds": (50 * gradient, 1000 * gradient),
         "subset": (3000, 20_000 * searches),
         "mc": (1000, 10**9),
     }
     return [
-        Forecast(method, *map(int, ranges[method]), budget_of(prepare(study, method=method)))
+        Forecast(method, *ranges[method], budget_of(prepare(study, method=method)))
         for method in dict.fromkeys([study.tables.analysis.method, "auto", "form"])
     ]

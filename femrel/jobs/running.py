@@ -72,7 +72,7 @@ def run_job(study: Study, options: JobOptions) -> Result:
     with open_job(study, options) as job:
         if options.folder:
             remember_recipe(job.store, study, options.folder, job.tally.workers)
-        job.tally.activity = "Running the median" if job.runner else "Calculating"
+        job.tally.activity = "First runs" if job.runner else "Calculating"
         result = analyse(job)
         if job.runner and job.runner.error:
             job.runner.error.result = result
@@ -120,5 +120,9 @@ def rebuild(target: PathLike, out: PathLike | None = None) -> Result:
 def write_result(result: Result, folder: Path) -> None:
     text = json.dumps(result.to_dict(), indent=1, allow_nan=False)
     write_atomic(folder / RESULT_FILE, text + "\n")
+    _write_report(result, folder)
+
+
+def _write_report(result: Result, folder: Path) -> None:
     if importlib.util.find_spec("femrel.report.page"):
         importlib.import_module("femrel.report.page").write_report(result, folder / REPORT_FILE)

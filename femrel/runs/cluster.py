@@ -12,7 +12,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from operator import methodcaller
 from typing import Any, TypeVar
 
 from femrel.adapter import LinkBroken, Outcome, Session
@@ -58,10 +57,10 @@ class Cluster(Session):
         log.info("Using %d of the %d workers at %s.", self.count, present, address)
 
     def run(self, inputs: Mapping[str, float]) -> Outcome:
-        return self._remotely(methodcaller("run", dict(inputs)))
+        return self._remotely(lambda session: session.run(inputs))
 
     def check(self, inputs: Mapping[str, float]) -> list[str]:
-        return self._remotely(methodcaller("check", dict(inputs)))
+        return self._remotely(lambda session: session.check(inputs))
 
     def _remotely(self, work: Callable[[Session], _Answer]) -> _Answer:
         with self._post() as post:

@@ -26,8 +26,11 @@ class Tally:
     workers: int = 1
     #: Why no more runs were made, if that cut the job short.
     stopped: str | None = None
+    _first_seconds: float = 0.0
 
     def add(self, run: Run, *, is_new: bool) -> None:
+        if not self.total:
+            self._first_seconds = run.duration
         self.new += is_new
         self.cached += not is_new
         self.statuses[run.outcome.status] += 1
@@ -47,10 +50,17 @@ class Tally:
         return self.total - self.statuses["ok"]
 
     @property
+    def seconds_per_run(self) -> float:
+        """The first run also starts the solver, so it counts only until there is another."""
+        if self.total < 2:
+            return self.seconds
+        return (self.seconds - self._first_seconds) / (self.total - 1)
+
+    @property
     def seconds_left(self) -> float | None:
         if self.expected is None or not self.total:
             return None
-        return max(self.expected, 1) * self.seconds / self.total / self.workers
+        return max(self.expected, 1) * self.seconds_per_run / self.workers
 
     @property
     def is_mock(self) -> bool:

@@ -7,7 +7,14 @@ import pytest
 import femrel
 from femrel.cli import options
 from femrel.cli.summary import print_summary
-from tests.support.jobs import calls, cli, read_json, study_of, write_study
+from tests.support.jobs import (
+    calls,
+    cli,
+    read_json,
+    study_of,
+    without_report,  # noqa: F401
+    write_study,
+)
 
 
 def test_a_job_from_check_to_status(tmp_path):

@@ -13,7 +13,14 @@ from femrel import AnalysisError, InputError
 from femrel.jobs import machine
 from femrel.jobs.running import rebuild
 from femrel.jobs.status import read_status
-from tests.support.jobs import BETA, calls, read_json, study_of, write_study
+from tests.support.jobs import (
+    BETA,
+    calls,
+    read_json,
+    study_of,
+    without_report,  # noqa: F401
+    write_study,
+)
 
 
 def total(x):

@@ -15,6 +15,7 @@ from tests.support.jobs import (
     read_json,
     started,
     wait_until,
+    without_report,  # noqa: F401
     write_study,
 )
 

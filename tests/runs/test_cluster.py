@@ -10,7 +10,16 @@ import femrel
 from femrel.examples import examples
 from femrel.runs import cluster as cluster_module
 from femrel.runs.parcel import pack
-from tests.support.jobs import BETA, calls, has_ended, started, study_of, wait_until, write_study
+from tests.support.jobs import (
+    BETA,
+    calls,
+    has_ended,
+    started,
+    study_of,
+    wait_until,
+    without_report,  # noqa: F401
+    write_study,
+)
 
 distributed = pytest.importorskip("distributed")
 

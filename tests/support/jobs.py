@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import psutil
+import pytest
 
 import femrel
 from femrel.cli.app import main
@@ -51,6 +52,12 @@ def solve(x):
 {body}
     return {{"S": x["a"] + x["b"] + x["c"]}}
 """
+
+
+@pytest.fixture(autouse=True)
+def without_report(monkeypatch):
+    """Drawing the report takes far longer than these jobs, and has tests of its own."""
+    monkeypatch.setattr("femrel.jobs.running._write_report", lambda result, folder: None)
 
 
 def write_study(folder, body="pass", model=""):

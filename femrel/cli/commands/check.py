@@ -133,7 +133,7 @@ def _print_forecasts(job: Job) -> None:
     from femrel.jobs.checking import forecasts
 
     tally = job.tally
-    each = tally.seconds / tally.total
+    each = tally.seconds_per_run
     rows = []
     for method, fewest, most, limit in forecasts(job.study):
         counts = dict.fromkeys((min(fewest, limit), min(most, limit)))
