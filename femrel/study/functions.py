@@ -42,7 +42,7 @@ def _interp(at: Array, positions: Array, values: Array) -> Array:
     rows = max(len(at), len(positions), len(values))
     if len(positions) == len(values) == 1:
         order = np.argsort(positions[0])
-        return np.interp(at, positions[0, order], values[0, order])
+        return np.asarray(np.interp(at, positions[0, order], values[0, order]))
     tables = (np.broadcast_to(part, (rows, part.shape[1])) for part in (at, positions, values))
     return np.concatenate(
         [_interp(a[None], p[None], v[None]) for a, p, v in zip(*tables, strict=True)]
@@ -67,7 +67,7 @@ FUNCTIONS: dict[str, Function] = {
     "min": Function(partial(_extreme, np.minimum), 1, MANY),
     "max": Function(partial(_extreme, np.maximum), 1, MANY),
     "sum": Function(partial(np.sum, axis=1, keepdims=True)),
-    "mean": Function(partial(np.mean, axis=1, keepdims=True)),
+    "mean": Function(lambda values: values.mean(axis=1, keepdims=True)),
     "clip": Function(np.clip, 3, 3),
     "where": Function(where, 3, 3),
     "interp": Function(_interp, 3, 3),

@@ -69,7 +69,7 @@ class Marginal:
             low, high = self._ends
             z, mass = np.clip(z, low, high), _mass_between(low, high)
             below, above = _mass_between(low, z) / mass, _mass_between(z, high) / mass
-            return np.where(below < above, special.ndtri(below), -special.ndtri(above))
+            return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
 
     def _truncation(self) -> tuple[float, float] | None:
         lower, upper = self.variable.lower, self.variable.upper
@@ -87,7 +87,7 @@ class Marginal:
 
 def _mass_between(low: Array | float, high: Array | float) -> Array:
     from_above = special.ndtr(-low) - special.ndtr(-high)
-    return np.where(np.asarray(low) > 0, from_above, special.ndtr(high) - special.ndtr(low))
+    return np.asarray(np.where(np.asarray(low) > 0, from_above, special.ndtr(high) - special.ndtr(low)))
 
 
 def _check_keys(variable: Variable) -> None:
@@ -217,11 +217,11 @@ def _beta(mean: float, std: float, lower: float, upper: float) -> _Maps:
     def value(z: Array) -> Array:
         left = z < 0
         part = special.betaincinv(np.where(left, a, b), np.where(left, b, a), special.ndtr(-abs(z)))
-        return np.where(left, lower + width * part, upper - width * part)
+        return np.asarray(np.where(left, lower + width * part, upper - width * part))
 
     def score(x: Array) -> Array:
         part = np.clip((x - lower) / width, 0, 1)
         below, above = special.betainc(a, b, part), special.betainc(b, a, 1 - part)
-        return np.where(below < above, special.ndtri(below), -special.ndtri(above))
+        return np.asarray(np.where(below < above, special.ndtri(below), -special.ndtri(above)))
 
     return _Maps(value, score)

@@ -47,7 +47,7 @@ class Space:
     def scores(self, u: Array) -> Array:
         """The normal scores of the leading variables, as many as `u` has columns."""
         count = u.shape[-1]
-        return u @ self.cholesky[:count, :count].T
+        return np.asarray(u @ self.cholesky[:count, :count].T)
 
     def from_scores(self, y: Array) -> Array:
         count = y.shape[-1]

@@ -10,9 +10,10 @@ import numpy as np
 
 from femrel.adapter import Array
 from femrel.methods.auto.design_point import design_point
-from femrel.methods.auto.learner import Learner, Track
+from femrel.methods.auto.learner import Learner
 from femrel.methods.auto.proposal import Mixture, focus
 from femrel.methods.auto.survey import SAMPLES, Focus, Survey, find_focus, index_of
+from femrel.methods.auto.track import Track
 from femrel.methods.estimate import Check, Estimate, Estimates, Step, beta_of, bound, pf_of
 from femrel.methods.surrogate.kernel import Sites
 from femrel.methods.surrogate.surrogate import Surrogate
@@ -22,6 +23,8 @@ from femrel.study.study import Event
 _BLOCK, _MOST_BLOCKS = 4000, 50
 #: The part of the tolerance that the sampling error should stay within.
 _SAMPLING_AIM = 0.15
+#: The part of it that is set aside for error in the kernels themselves, which no draw shows.
+_UNSEEN_ERROR = 0.3
 
 
 class _Sample(NamedTuple):
@@ -121,14 +124,16 @@ def _bound(learner: Learner, survey: Survey, limit: float, reasons: list[str]) -
 
 def _estimate(learner: Learner, survey: Survey, reasons: list[str]) -> Estimate:
     tolerance, side = learner.wrapper.study.tables.analysis.tolerance, survey.focus.side
+    surrogate_is_used = learner.wrapper.needs_model(survey.event.members)
     sample = _large_sample(survey, _SAMPLING_AIM * tolerance, learner.rng)
     if sample is None:
         why = "No failure is in sight yet." if side > 0 else "Nothing safe is in sight yet."
         return Estimate(status="unconverged", warnings=(*reasons, why))
     # The possible models scatter around the mean one, which shifts β as well as blurring it.
     beta = sample.beta + survey.beta - survey.plain_beta
-    below = math.hypot(survey.beta - survey.lower, sample.error)
-    above = math.hypot(survey.upper - survey.beta, sample.error)
+    floor = _UNSEEN_ERROR * tolerance if surrogate_is_used else 0.0
+    below = math.hypot(survey.beta - survey.lower, sample.error, floor)
+    above = math.hypot(survey.upper - survey.beta, sample.error, floor)
     low, high = sorted([side * (beta - below), side * (beta + above)])
     if not reasons and max(below, above) > tolerance:
         reasons = ["The interval is wider than the tolerance."]
@@ -136,7 +141,7 @@ def _estimate(learner: Learner, survey: Survey, reasons: list[str]) -> Estimate:
         status="unconverged" if reasons else "converged",
         beta=side * beta,
         interval=(low, high),
-        collapse_share=sample.collapse if survey.surrogate.responses or sample.collapse else None,
+        collapse_share=sample.collapse if surrogate_is_used else None,
         shares=sample.shares,
         warnings=tuple(reasons),
         history=(Step(learner.wrapper.runs, side * beta, low, high),),

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from femrel.methods.auto.survey import Survey
 from femrel.methods.surrogate.region import Mask
 
 #: The latest runs near a design point that must all agree: of the main one, and of any other.
-_MAIN_RUNS, _OTHER_RUNS = 3, 2
+_MAIN_RUNS, _OTHER_RUNS = 4, 2
 #: A run agrees if it misses by less than this many of the predicted standard deviations, or by
 #: less than this distance in u-space.
 _SURPRISE, _HARMLESS = 3.0, 0.1
@@ -25,36 +25,45 @@ _RECENT = 6
 @dataclass(frozen=True)
 class Confirmation:
     #: The runs near any design point, oldest first.
-    trials: Sequence[Trial]
-    #: The design points that still lack agreeing runs.
-    unconfirmed: Sequence[int]
+    trials: Sequence[Trial] = ()
+    #: How many agreeing runs each unconfirmed design point still lacks.
+    lacking: Mapping[int, int] = field(default_factory=dict)
+    #: Those near which no run has really failed.
+    uncrossed: Sequence[int] = ()
     #: How much larger the latest misses were than predicted; at least 1.
-    overconfidence: float
+    overconfidence: float = 1.0
 
 
-def confirm(survey: Survey, modes: Array, trials: Sequence[Trial]) -> Confirmation:
+def confirm(
+    survey: Survey, modes: Array, trials: Sequence[Trial], *, since: int, is_bound: bool
+) -> Confirmation:
+    """A design point needs runs near it that agree, the last fresh, and one that really fails.
+
+    Runs before number `since` shaped the present answer, so they cannot vouch for it.
+    """
     wrapper = survey.surrogate.wrapper
     if not wrapper.needs_model(survey.event.members) or not wrapper.space.model_dimension:
-        return Confirmation([], [], 1.0)
+        return Confirmation()
     read = set().union(*(wrapper.responses[name] for name in survey.event.members))
-    trials = [t for t in trials if read <= t.forecasts.keys() or t.outcome.status == "collapse"]
     u = np.array([trial.u for trial in trials]).reshape(-1, wrapper.space.dimension)
+    answered = [read <= t.forecasts.keys() or t.outcome.status == "collapse" for t in trials]
     surprises: dict[int, float] = {}
-    unconfirmed = []
+    lacking, uncrossed = {}, []
     for index, mode in enumerate(modes):
-        rows = [int(row) for row in np.flatnonzero(is_near(survey, modes, index, u))][
-            -2 * _RECENT :
-        ]
-        steepness = _steepness(survey, mode)
-        found = [_surprise(survey, mode, steepness, trials[row], read) for row in rows]
-        surprises |= zip(rows, found, strict=True)
-        needed = _OTHER_RUNS if index else _MAIN_RUNS
-        if len(rows) < needed or max(found[-needed:]) > _SURPRISE or not trials[rows[-1]].is_fresh:
-            unconfirmed.append(index)
+        near = [int(r) for r in np.flatnonzero(is_near(survey, modes, index, u)) if answered[r]]
+        steepness, agreeing = _steepness(survey, mode), 0
+        for row in near[-2 * _RECENT :]:
+            surprises[row] = _surprise(survey, mode, steepness, trials[row], read)
+            agreeing = agreeing + 1 if row >= since and surprises[row] <= _SURPRISE else 0
+        needed = _OTHER_RUNS if index or is_bound else _MAIN_RUNS
+        if not is_bound and not _is_crossed(survey, mode, [trials[row] for row in near]):
+            uncrossed.append(index)
+        if agreeing < needed or index in uncrossed or not trials[near[-1]].is_fresh:
+            lacking[index] = max(needed - agreeing, 1)
     latest = np.minimum([surprises[row] for row in sorted(surprises)[-_RECENT:]], 5.0)
     # Two notional runs that missed just as predicted keep one outlier from ruling.
-    overconfidence = float(np.sqrt((latest @ latest + 2) / (len(latest) + 2)))
-    return Confirmation([trials[r] for r in sorted(surprises)], unconfirmed, max(overconfidence, 1))
+    overconfidence = max(float(np.sqrt((latest @ latest + 2) / (len(latest) + 2))), 1.0)
+    return Confirmation([trials[r] for r in sorted(surprises)], lacking, uncrossed, overconfidence)
 
 
 def is_near(survey: Survey, modes: Array, index: int, u: Array) -> Mask:
@@ -65,6 +74,18 @@ def is_near(survey: Survey, modes: Array, index: int, u: Array) -> Mask:
     radius = float(np.linalg.norm(mode))
     along = (u[:, :count] - mode[:count]) @ mode[:count] / max(radius, 1.0)
     return np.asarray(is_closest & (np.abs(along) < _NEAR))
+
+
+def _is_crossed(survey: Survey, mode: Array, trials: Sequence[Trial]) -> bool:
+    """Runs that all stay on one side agree with any surrogate that is steep enough."""
+    wrapper, names = survey.surrogate.wrapper, survey.event.members
+    if not trials:
+        return False
+    own = np.array([trial.u for trial in trials])
+    at_mode = np.where(np.arange(len(mode)) < wrapper.space.model_dimension, own, mode)
+    outcomes = 2 * [trial.outcome for trial in trials]
+    g = wrapper.margins_of(np.vstack([own, at_mode]), outcomes, names).of(survey.event)
+    return bool((survey.focus.side * g < 0).any())
 
 
 def _steepness(survey: Survey, mode: Array) -> Array:

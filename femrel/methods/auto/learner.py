@@ -2,64 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from femrel.adapter import Array
-from femrel.methods.auto.confirmation import Confirmation, confirm, is_near
+from femrel.methods.auto.confirmation import is_near
 from femrel.methods.auto.design import scouts
 from femrel.methods.auto.evidence import Evidence
 from femrel.methods.auto.survey import Survey, find_focus
-from femrel.methods.estimate import Step
+from femrel.methods.auto.track import CLEARLY_SAFE, Track
 from femrel.methods.surrogate.surrogate import Surrogate
 from femrel.runs.runner import Stopped
 from femrel.runs.wrapper import Wrapper
 from femrel.study.study import Event
 
-#: A β that is surely above this is stated as a bound, and gets no further runs.
-CLEARLY_SAFE = 6.0
-#: The part of the tolerance that the surrogate's error may take.
-_AIM = 0.75
-#: Rounds in a row whose runs gave no answer, after which an event is given up.
-_PATIENCE = 4
-
-
-@dataclass
-class Track:
-    """What is known of one event."""
-
-    event: Event
-    limit: float
-    aim: float
-    survey: Survey | None = None
-    confirmation: Confirmation = field(default_factory=lambda: Confirmation([], [0], 1.0))
-    history: list[Step] = field(default_factory=list)
-    blind_rounds: int = 0
-
-    @property
-    def is_beyond_limit(self) -> bool:
-        return self.survey is not None and self.survey.lower > self.limit
-
-    @property
-    def is_precise(self) -> bool:
-        return (
-            self.survey is not None and self.survey.doubt <= self.aim and len(self.survey.modes) > 0
-        )
-
-    @property
-    def is_settled(self) -> bool:
-        return (self.is_precise or self.is_beyond_limit) and not self.confirmation.unconfirmed
-
-    def modes(self, survey: Survey) -> Array:
-        """Where runs must confirm the surrogate; for a bound, that is at the bound."""
-        if not self.is_beyond_limit:
-            return survey.modes
-        towards = survey.focus.likely or survey.focus.plausible
-        if towards is None:
-            return survey.modes[:0]
-        centre = towards.centres[towards.shares.argmax()]
-        return np.asarray(centre[None] * self.limit / max(float(np.linalg.norm(centre)), 1e-9))
+#: Rounds whose runs could only go where the model gives no answer, before an event is given up.
+_PATIENCE = 3
 
 
 class Learner:
@@ -70,11 +27,11 @@ class Learner:
         self.rng = np.random.default_rng(study.tables.analysis.seed)
         #: Whether the search for failure elsewhere has nothing left to visit.
         self.has_scouted = False
-        aim = _AIM * study.tables.analysis.tolerance
         # A series system is known once its members are; a parallel one fails somewhere else.
         events = [event for event in study.events if event.parallel or len(event.members) == 1]
         targets = [study.target_of(name) or 0.0 for name in wrapper.names]
-        self.tracks = {event: Track(event, max(CLEARLY_SAFE, *targets), aim) for event in events}
+        limit, tolerance = max(CLEARLY_SAFE, *targets), study.tables.analysis.tolerance
+        self.tracks = {event: Track(event, limit, tolerance) for event in events}
 
     @property
     def widen(self) -> dict[str, float]:
@@ -132,35 +89,34 @@ class Learner:
         ]
 
     def _survey(self, surrogate: Surrogate, tracks: list[Track]) -> None:
+        trials = self.evidence.trials
         for track in tracks:
-            earlier = track.survey
-            if earlier and earlier.surrogate is surrogate:
-                continue
-            if earlier:
-                before = confirm(earlier, track.modes(earlier), self.evidence.trials)
-                track.confirmation = before
-            where = find_focus(
-                surrogate, track.event, self.evidence.u, earlier and earlier.focus, self.rng
-            )
-            track.survey = survey = Survey(surrogate, track.event, where, self.widen, self.rng)
-            track.confirmation = confirm(survey, track.modes(survey), self.evidence.trials)
-            ends = sorted([where.side * survey.lower, where.side * survey.upper])
-            track.history.append(Step(self.wrapper.runs, where.side * survey.beta, *ends))
+            earlier = None
+            if track.survey:
+                if track.survey.surrogate is surrogate:
+                    continue
+                earlier = track.survey.focus
+                # The latest misses must widen the error bars of the survey that follows them.
+                track.confirm(trials)
+            where = find_focus(surrogate, track.event, self.evidence.u, earlier, self.rng)
+            track.take(Survey(surrogate, track.event, where, self.widen, self.rng), trials)
 
     def _choose(self, track: Track, count: int) -> Array:
-        survey = track.survey
+        survey, confirmation = track.survey, track.confirmation
         assert survey is not None
-        modes, unconfirmed = track.modes(survey), track.confirmation.unconfirmed
-        if track.is_beyond_limit:
-            points = modes[0] + 0.5 * self.rng.normal(size=(count, modes.shape[1]))
-        elif track.is_precise:
-            near = is_near(survey, modes, unconfirmed[0], survey.u)
-            points = survey.choose(count, self.rng, near)
+        if track.is_precise or track.is_beyond_limit:
+            modes, index = track.modes(), next(iter(confirmation.lacking))
+            if track.is_beyond_limit:
+                points = modes[index] + 0.5 * self.rng.normal(size=(count, modes.shape[1]))
+            else:
+                allowed = is_near(survey, modes, index, survey.u)
+                allowed &= survey.inside | (index not in confirmation.uncrossed)
+                points = survey.probe(count, allowed, self.evidence.u, self.rng)
         else:
             points = survey.choose(count, self.rng)
         lacking = [survey.surrogate.lacks_answer(points, name) for name in track.event.members]
         track.blind_rounds += bool(np.any(lacking, axis=0).all())
-        return points
+        return np.asarray(points)
 
     def _scouts(self) -> Array:
         space = self.wrapper.space

@@ -171,10 +171,10 @@ def _refit(mixture: Mixture, u: Array, weights: Array) -> Mixture:
         else:
             centres.append(centre)
             groups.append(mass)
-    moments = [_moments(u, mass) for mass in groups]
+    means, widths = zip(*(_moments(u, mass) for mass in groups), strict=True)
     # The square root keeps a small region in sight, in case it grows.
     shares = np.sqrt([mass.sum() for mass in groups])
-    return Mixture(*(np.array(part) for part in zip(*moments, strict=True)), shares / shares.sum())
+    return Mixture(np.array(means), np.array(widths), shares / shares.sum())
 
 
 def _moments(u: Array, mass: Array) -> tuple[Array, Array]:

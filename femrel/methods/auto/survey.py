@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
+from scipy.spatial.distance import cdist
 
 from femrel.adapter import Array
 from femrel.methods.auto.proposal import REACH, Function, Mixture, focus
@@ -78,9 +80,9 @@ class Survey:
         self._draws = where.side * combine(draws, names, event)
         self._noise = noise.max(axis=1)
         self.margin = margin_of(surrogate, event, where.side)
-        self._inside = self.margin(self.u) < 0
+        self.inside = self.margin(self.u) < 0
         #: If the surrogate's mean were the truth.
-        self.plain_beta = float(index_of(self._weights @ self._inside))
+        self.plain_beta = float(index_of(self._weights @ self.inside))
         betas = index_of(self._weights @ (self._draws < 0))
         self.lower, self.beta, self.upper = map(float, np.quantile(betas, [0.025, 0.5, 0.975]))
         #: The centre of each notable region.
@@ -91,20 +93,10 @@ class Survey:
         """How far the surrogate's error may put β off."""
         return max(self.beta - self.lower, self.upper - self.beta)
 
-    def choose(self, count: int, rng: np.random.Generator, allowed: Mask | None = None) -> Array:
+    def choose(self, count: int, rng: np.random.Generator) -> Array:
         """The points whose runs would clear up most of the probability that is in doubt."""
         chance = (self._draws < 0).mean(axis=1)
-        stake = self._weights * np.sqrt(chance * (1 - chance))
-        if allowed is not None or not stake.any():
-            # No doubt is left, and a run must still confirm it: take one at the limit state.
-            gap = np.nan_to_num(np.abs(np.median(self._draws, axis=1)), nan=np.inf)
-            stake = stake + 1e-3 * self._weights * np.exp(-(np.minimum(gap / 0.2, 50) ** 2))
-            stake = (stake + 1e-300) * (1 if allowed is None else allowed)
-        for name in self.event.members:
-            stake = stake * np.where(self.surrogate.lacks_answer(self.u, name), 1e-9, 1)
-        if not stake.any():
-            return self.u[:0]
-        picks = rng.choice(len(stake), _CANDIDATES, p=stake / stake.sum())
+        picks = self._pick(np.sqrt(chance * (1 - chance)), rng)
         rows, votes = np.unique(picks, return_counts=True)
         errors = np.nan_to_num(self._draws[rows] - self._draws[rows].mean(axis=1, keepdims=True))
         sizes = np.maximum(errors.std(axis=1), 1e-12)
@@ -120,14 +112,40 @@ class Survey:
             covariance -= np.outer(shared, shared) / (shared[best] + noise[best])
         return self.u[rows[chosen]]
 
+    def probe(self, count: int, allowed: Mask, runs: Array, rng: np.random.Generator) -> Array:
+        """Likely points at the limit state that lie furthest from any run.
+
+        They test the surrogate where it is sure of itself, which its own doubt never would.
+        """
+        gap = np.nan_to_num(np.abs(np.median(self._draws, axis=1)), nan=np.inf)
+        points = self.u[
+            np.unique(self._pick(allowed / (1 + np.minimum(gap / 0.25, 1e9) ** 6), rng))
+        ]
+        size = self.surrogate.space.model_dimension
+        room = cdist(points[:, :size], runs[:, :size]).min(axis=1)
+        chosen = []
+        for _ in range(min(count, len(points))):
+            chosen.append(best := int(room.argmax()))
+            room = np.minimum(room, np.linalg.norm((points - points[best])[:, :size], axis=1))
+        return points[chosen]
+
+    def _pick(self, interest: Array, rng: np.random.Generator) -> NDArray[np.int64]:
+        """Rows of the sample, by probability times interest; few where runs give no answer."""
+        stake = self._weights * (interest + 1e-12) + 1e-300
+        for name in self.event.members:
+            stake = stake * np.where(self.surrogate.lacks_answer(self.u, name), 1e-4, 1)
+        return rng.choice(len(stake), _CANDIDATES, p=stake / stake.sum())
+
     def _modes(self) -> Array:
         likely = self.focus.likely
-        if likely is None or not self._inside.any():
+        if likely is None or not self.inside.any():
             return self.u[:0]
-        nearest = likely.log_parts(self.u[self._inside]).argmax(axis=1)
-        mass = np.bincount(nearest, self._weights[self._inside], len(likely.shares))
+        nearest = likely.log_parts(self.u[self.inside]).argmax(axis=1)
+        mass = np.bincount(nearest, self._weights[self.inside], len(likely.shares))
         order = np.argsort(-mass)
-        return likely.centres[order[mass[order] >= min(_NOTABLE * mass.sum(), mass.max())]]
+        return np.asarray(
+            likely.centres[order[mass[order] >= min(_NOTABLE * mass.sum(), mass.max())]]
+        )
 
 
 def index_of(probability: Array | float) -> Array:

@@ -37,7 +37,7 @@ class Margin:
 
     def at(self, u: Array, *, neighbours: int = 2) -> list[Point]:
         margins = self.wrapper.evaluate(u, [self.name], neighbours=neighbours)
-        outcomes = margins.outcomes or [None] * len(margins.u)
+        outcomes: list[Outcome | None] = [*margins.outcomes] or [None] * len(margins.u)
         return [
             Point(point, self.sign * float(g), outcome, bool(g == -np.inf))
             for point, g, outcome in zip(margins.u, margins.g[:, 0], outcomes, strict=True)

@@ -54,12 +54,14 @@ class _Scale(NamedTuple):
 
     def log_slope(self, values: Array) -> Array:
         shifted = (values - self.centre) / self.width
-        stretch = {"plain": 1.0, "log": np.abs(shifted), "squashed": np.hypot(1, shifted)}
-        return np.asarray(-np.log(abs(self.width) * stretch[self.name] * np.ones_like(values)))
+        stretch = {"plain": shifted**0, "log": np.abs(shifted), "squashed": np.hypot(1, shifted)}
+        return np.asarray(-np.log(abs(self.width) * stretch[self.name]))
 
 
 class Value(Channel):
     """One number, on the scale that explains the runs best."""
+
+    _scale: _Scale
 
     def __init__(self, sites: Sites, values: Array, may_log: bool, earlier: Value | None) -> None:
         scales = _scales_for(values, may_log, sites.scores.shape[1])
@@ -101,7 +103,7 @@ class Shape(Channel):
         self._shapes = shapes[:count]
         latent = self.encode(arrays)
         shares = self._spreads**2 / (self._spreads @ self._spreads)
-        self.fit = fit(sites, latent, shares, earlier and earlier.fit.parameters)
+        self.fit = fit(sites, latent, shares, earlier.fit.parameters if earlier else None)
         self.process = Process(self.fit.kernel, sites, latent, self.fit.noise)
         self.sizes = np.maximum(self.process.roughness, 1.0)
 

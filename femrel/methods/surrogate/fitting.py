@@ -7,6 +7,7 @@ regression library offers that prior, which is why the likelihood is written out
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from femrel.methods.surrogate.process import factorise
 _SCALES = np.array([(0.3, 1.5), (0.3, 1.5), (0.1, 1.5), (0.7, 1.5), (0.25, 0.8), (0.02, 1.5)])
 _RELEVANCE_SPREAD = 1.2
 _PARTING_SPREAD = 0.7
+_LEAST_RELEVANCE = 0.15
 _LEVEL = 3.0
 
 
@@ -47,7 +49,11 @@ def fit(sites: Sites, observed: Array, shares: Array, start: Array | None = None
         bounds=[(-4.0, 4.0)] * count,
         options={"maxfun": 60 if start is None else 25, "ftol": 1e-4},
     )
-    return Fit(*_unpack(found.x), -float(found.fun), found.x)
+    kernel, noise = _unpack(found.x)
+    # A few runs can show by chance that a variable has no effect; they cannot prove it.
+    least = _LEAST_RELEVANCE * np.sqrt(np.mean(kernel.wavenumbers**2))
+    kernel = replace(kernel, wavenumbers=np.maximum(kernel.wavenumbers, least))
+    return Fit(kernel, noise, -float(found.fun), found.x)
 
 
 def _unpack(parameters: Array) -> tuple[Kernel, float]:

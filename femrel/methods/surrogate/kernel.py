@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from femrel.adapter import Array
@@ -35,7 +36,7 @@ class Sites:
     def __len__(self) -> int:
         return len(self.scores)
 
-    def take(self, rows: Array | np.ndarray | list[int] | slice) -> Sites:
+    def take(self, rows: NDArray[np.bool_] | list[int]) -> Sites:
         return Sites(self.scores[rows], self.values[rows])
 
     @cached_property

@@ -31,7 +31,7 @@ class Process:
 
     def mean(self, sites: Sites) -> Array:
         field = self.kernel.field(self.kernel.distances(sites, self._sites))
-        return self.kernel.trend(sites) @ self._coefficients + field @ self._weights
+        return np.asarray(self.kernel.trend(sites) @ self._coefficients + field @ self._weights)
 
     def deviation(self, sites: Sites) -> Array:
         """The standard deviation of the noise-free value."""

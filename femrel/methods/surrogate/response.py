@@ -49,13 +49,18 @@ class ResponseModel:
             earlier = None
         parts = self._split(values)
         self._values: list[Value] = [
-            Value(sites, part[:, 0], may_log or self._is_long, earlier and earlier._values[index])
+            Value(
+                sites,
+                part[:, 0],
+                may_log or self._is_long,
+                earlier._values[index] if earlier else None,
+            )
             for index, part in enumerate(parts[:1] if self._is_long else parts)
         ]
         self._shape: Shape | None = None
         self.channels: list[Channel] = [*self._values]
         if self._is_long:
-            self._shape = Shape(sites, parts[1], earlier and earlier._shape)
+            self._shape = Shape(sites, parts[1], earlier._shape if earlier else None)
             self.channels.append(self._shape)
         self._observed = self._encode(values)
         self._ends = np.cumsum([len(channel.sizes) for channel in self.channels])[:-1]
@@ -131,4 +136,4 @@ def _along(outcome: Outcome, name: str) -> Array:
     along = np.concatenate([[0.0], np.cumsum(np.abs(np.diff(at)))])
     along /= along[-1]
     repeats = np.diff(along) == 0
-    return along + 1e-7 * (np.append(0, repeats) - np.append(repeats, 0))
+    return np.asarray(along + 1e-7 * (np.append(0, repeats) - np.append(repeats, 0)))
