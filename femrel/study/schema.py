@@ -100,6 +100,29 @@ class Analysis(Settings):
     start: dict[str, Number] = Field(default_factory=dict)
 
 
+class ProofLoad(Settings):
+    """A load that the wall has carried, at the end of `year`; by default the last one survived."""
+
+    year: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=0)] | None = None
+    #: Of variables or constants, during the test.
+    values: Annotated[dict[str, Number], Field(min_length=1)]
+
+
+class Lifetime(Settings):
+    """Only `femrel lifetime` reads this. Years count from construction."""
+
+    years: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=1, le=200)] = 75
+    survived: Annotated[int, BeforeValidator(_not_yes_or_no), Field(ge=0)] = 0
+    proof_load: ProofLoad | None = None
+    #: The defaults are those of Roubos et al. (2020), Reliab. Eng. Syst. Saf. 203, 107085.
+    beta_limits: dict[str, Annotated[Number, Field(gt=0, le=6)]] = Field(
+        default_factory=lambda: {"new": 4.2, "repair": 3.8, "disapproval": 3.2}
+    )
+    safety_factor_limits: dict[str, Annotated[Number, Field(gt=0)]] = Field(
+        default_factory=lambda: {"design": 1.5, "monitor": 1.3, "reject": 1.2}
+    )
+
+
 def _as_limit_state(value: object) -> object:
     return {"g": value} if isinstance(value, str) else value
 
@@ -128,3 +151,4 @@ class StudyTables(Settings):
     limit_states: dict[str, Annotated[LimitState, BeforeValidator(_as_limit_state)]]
     systems: dict[str, System] = Field(default_factory=dict)
     analysis: Analysis = Analysis()
+    lifetime: Lifetime = Lifetime()

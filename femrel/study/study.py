@@ -107,7 +107,7 @@ class Study:
         labels = {"__all__": {"unit", "description", "target_beta"}}
         content = self.tables.model_dump(
             exclude={
-                **dict.fromkeys(("title", "target_beta", "model", "mock"), True),
+                **dict.fromkeys(("title", "target_beta", "model", "mock", "lifetime"), True),
                 **dict.fromkeys(("variables", "limit_states", "systems"), labels),
                 "analysis": {"max_runs"},
             }

@@ -1,0 +1,198 @@
+"""`femrel.lifetime`: from a study to its reliability over the years, and the files with it."""
+
+from __future__ import annotations
+
+import json
+import math
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from femrel.adapter import Array
+from femrel.assessment.lifetime.first_order import first_order_hazards
+from femrel.assessment.lifetime.hazards import Hazards
+from femrel.assessment.lifetime.judgement import judge, with_safety_factor
+from femrel.assessment.lifetime.life import Life
+from femrel.assessment.lifetime.outlook import Outlook
+from femrel.assessment.lifetime.refinement import Refinement
+from femrel.assessment.lifetime.result import LifeReliability, LifetimeResult
+from femrel.assessment.lifetime.safety import safety_factors
+from femrel.assessment.lifetime.simulation import sample_one, sample_series
+from femrel.errors import InputError
+from femrel.files.figures import save_figure
+from femrel.files.writing import write_atomic
+from femrel.jobs.analysis import count_runs, job_warnings
+from femrel.jobs.job import Job, JobOptions, open_job
+from femrel.jobs.running import PathLike, folder_for, prepare
+from femrel.methods.catalogue import budget_of
+from femrel.study.study import Event, Study
+
+RESULT_FILE, PLOT_FILE = "lifetime.json", "lifetime.png"
+TASK = "lifetime"
+#: The part of the tolerance that the sampling error may take.
+_SAMPLING_AIM = 0.45
+
+
+def lifetime(
+    study: Study | PathLike,
+    *,
+    years: int | None = None,
+    survived: int | None = None,
+    proof_load: Mapping[str, float] | None = None,
+    proof_year: int | None = None,
+    out: PathLike | None = None,
+    max_runs: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    mock: bool = False,
+    time_limit: float | None = None,
+    scheduler: str | None = None,
+) -> LifetimeResult:
+    """β and the factor of safety in each year, or go on from where an earlier call stopped.
+
+    `years`, `survived`, `proof_load` (values of variables or constants) and `proof_year` replace
+    those of the study's [lifetime] table. The other arguments are those of `femrel.run`. The store,
+    lifetime.json and lifetime.png go in `out`.
+    """
+    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit >= 0):
+        raise InputError(f"time_limit: should be a number of seconds, not {time_limit!r}.")
+    prepared = prepare(study, mock=mock, max_runs=max_runs, seed=seed)
+    prepared = planned(prepared, years, survived, proof_load, proof_year)
+    options = JobOptions(
+        folder=folder_for(prepared, out),
+        workers=workers,
+        scheduler=scheduler,
+        deadline=math.inf if time_limit is None else time.time() + time_limit,
+        task=TASK,
+    )
+    return lifetime_job(prepared, options)
+
+
+def planned(
+    study: Study,
+    years: int | None,
+    survived: int | None,
+    proof_load: Mapping[str, float] | None,
+    proof_year: int | None,
+) -> Study:
+    """The study with those keys of [lifetime] replaced that are not None."""
+
+    def edit(tables: dict[str, Any]) -> None:
+        plan = tables["lifetime"]
+        plan |= {k: v for k, v in (("years", years), ("survived", survived)) if v is not None}
+        given = {k: v for k, v in (("values", proof_load), ("year", proof_year)) if v is not None}
+        if given:
+            plan["proof_load"] = (plan["proof_load"] or {}) | given
+        tables["analysis"]["method"] = "auto"
+
+    return study.edited(edit)
+
+
+def lifetime_job(study: Study, options: JobOptions) -> LifetimeResult:
+    life = Life(study)
+    with open_job(study, options, max_runs=budget_of(life.study)) as job:
+        result = _assess(job, life)
+        if options.folder:
+            from femrel.assessment.lifetime.plot import plot_lifetime  # Slow to import.
+
+            text = json.dumps(result.to_dict(), indent=1, allow_nan=False)
+            write_atomic(options.folder / RESULT_FILE, text + "\n")
+            save_figure(plot_lifetime(result), options.folder / PLOT_FILE)
+    return result
+
+
+def _assess(job: Job, life: Life) -> LifetimeResult:
+    study, plan = job.study, life.plan
+    tolerance = study.tables.analysis.tolerance
+    job.tally.activity = "Factor of safety"
+    factors = safety_factors(study, job.runner)
+    refinement = Refinement(life, job.wrapper(life.study), tolerance)
+    refinement.learn()
+    refinement.wrapper.announce("Sampling the years on the surrogate", 0)
+    parts = _sample(refinement, tolerance)
+    return LifetimeResult(
+        title=study.title,
+        mock=job.tally.is_mock,
+        years=list(range(1, plan.years + 1)),
+        survived=plan.survived,
+        proof_year=life.proof,
+        proof_load=life.proof_values,
+        beta_limits=plan.beta_limits,
+        safety_factor_limits=plan.safety_factor_limits,
+        tolerance=tolerance,
+        ceiling=life.ceiling,
+        seed=study.tables.analysis.seed,
+        runs=count_runs(job.tally),
+        limit_states={
+            name: with_safety_factor(parts[Event((name,))], factors.get(name), life)
+            for name in study.tables.limit_states
+        },
+        system=with_safety_factor(parts[study.series], _lowest(factors, study.series), life),
+        systems={
+            name: with_safety_factor(parts[event], _lowest(factors, event), life)
+            for name, event in study.systems.items()
+        },
+        warnings=[*job_warnings(job), *_study_warnings(study, life)],
+        folder=job.options.folder,
+    )
+
+
+def _sample(refinement: Refinement, tolerance: float) -> dict[Event, LifeReliability]:
+    life, aim = refinement.life, _SAMPLING_AIM * tolerance
+    if refinement.surrogate is None:
+        why = "The runs ended before there was one for each variable."
+        nothing = LifeReliability(status="unconverged", warnings=[why])
+        return dict.fromkeys(life.study.events, nothing)
+    rng = np.random.default_rng([life.study.tables.analysis.seed, 2])
+    parts: dict[Event, LifeReliability] = {}
+    sampled: dict[Event, tuple[Outlook, Hazards]] = {}
+    for event, progress in refinement.events.items():
+        outlook = progress.outlook
+        assert outlook is not None
+        hazards, undefined = sample_one(outlook, aim, rng)
+        if progress.doubt:
+            hazards = hazards.shifted(progress.doubt.shifts)
+        reasons = refinement.reasons_for_doubt(event)
+        if (late := (undefined > 0.1) & (hazards.band().lower < life.ceiling)).any():
+            reasons.append(
+                f"The formula has no value for part of the walls, first in year "
+                f"{life.years[late][0]}, and those count as failed. Look for the root or power of "
+                "a negative number."
+            )
+        sampled[event] = outlook, hazards
+        parts[event] = judge(life, hazards, first_order_hazards(outlook), reasons, tolerance)
+    for event in life.study.events:
+        if event not in parts:
+            members = [Event((name,)) for name in event.members]
+            hazards = sample_series(event, [sampled[member] for member in members], aim, rng)
+            unsure = ", ".join(m.members[0] for m in members if parts[m].status != "converged")
+            reasons = [f"Not converged, since these are not: {unsure}."] if unsure else []
+            parts[event] = judge(life, hazards, None, reasons, tolerance)
+    return parts
+
+
+def _lowest(factors: Mapping[str, Array], event: Event) -> Array | None:
+    """A series system's factor of safety, if every member has one."""
+    if event.parallel or not factors.keys() >= set(event.members):
+        return None
+    return np.asarray(np.min([factors[name] for name in event.members], axis=0))
+
+
+def _study_warnings(study: Study, life: Life) -> Iterator[str]:
+    formulas = study.formulas
+    if not life.yearly:
+        yield (
+            "No variable is drawn anew each year, so a wall that survives one year can only fail "
+            "by degrading, and the annual β may be far too high. Give each load and water level "
+            "the distribution of its yearly extreme, and yearly = true."
+        )
+    if "year" not in formulas.reads([*formulas.inputs.values(), *formulas.margins.values()]):
+        yield "No input or limit state reads `year`, so the wall does not degrade."
+    unset = [name for name in life.yearly_names if name not in life.proof_values]
+    if life.proof is not None and unset:
+        yield (
+            f"During the proof load these are taken at the median of their yearly extreme: "
+            f"{', '.join(unset)}. If they were milder, the test proves less: give their values."
+        )

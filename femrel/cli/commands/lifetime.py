@@ -1,0 +1,192 @@
+"""`femrel lifetime`: β and the factor of safety over the years."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from femrel.cli import console, options
+from femrel.cli.console import print_json, print_table
+from femrel.cli.summary import print_runs
+from femrel.cli.unattended import UNCONVERGED, finishing_with, watched_job
+from femrel.errors import InputError
+
+if TYPE_CHECKING:
+    from femrel.assessment.lifetime.result import Crossing, Index, LifeReliability, LifetimeResult
+
+
+def command(
+    study: options.StudyFile,
+    years: Annotated[
+        int | None, typer.Option(metavar="N", help="The last year, counted from construction (75).")
+    ] = None,
+    survived: Annotated[
+        int | None, typer.Option(metavar="N", help="The years that the wall has survived (0).")
+    ] = None,
+    proof_load: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="A variable or constant during a passed test. Repeatable."
+        ),
+    ] = None,
+    proof_year: Annotated[
+        int | None, typer.Option(metavar="N", help="The year of that test (the last one survived).")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    out: options.Out = None,
+    max_runs: options.MaxRuns = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    mock: options.Mock = False,
+    scheduler: options.Scheduler = None,
+    until: options.Until = None,
+    time_limit: options.TimeLimit = None,
+    on_finish: options.OnFinish = None,
+) -> None:
+    """Follow β and the factor of safety over the years, given what the wall has survived.
+
+    Exit status: 0 all converged, 1 could not go on, 2 bad input, 3 something has not converged.
+    """
+    with finishing_with(on_finish):
+        values = dict(map(_name_and_value, proof_load)) if proof_load else None
+        from femrel.assessment.lifetime.analysis import TASK, lifetime_job, planned
+        from femrel.jobs.running import prepare
+
+        prepared = prepare(study, mock=mock, max_runs=max_runs, seed=seed)
+        prepared = planned(prepared, years, survived, values, proof_year)
+        with watched_job(
+            prepared,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            until=until,
+            time_limit=time_limit,
+        ) as job_options:
+            result = lifetime_job(prepared, replace(job_options, task=TASK))
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            _print(result)
+        if not result.converged:
+            raise typer.Exit(UNCONVERGED)
+
+
+def _name_and_value(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), float(value)
+    except ValueError:
+        raise InputError(
+            f"--proof-load: cannot read '{text}'. Write it like surcharge=120.5."
+        ) from None
+
+
+def _print(result: LifetimeResult) -> None:
+    from femrel.assessment.lifetime.analysis import PLOT_FILE, RESULT_FILE
+
+    say, last = console.out.print, result.years[-1]
+    parts = {
+        name + " (NOT CONVERGED)" * (part.status != "converged"): part
+        for name, part in result.parts.items()
+    }
+    say(f"\n{result.title}", style="bold", soft_wrap=True)
+    record = f"{last} years, of which {result.survived} survived"
+    if result.proof_load:
+        values = ", ".join(f"{name} = {value:g}" for name, value in result.proof_load.items())
+        record += f"; proof load in year {result.proof_year}: {values}"
+    say(record + "\n", soft_wrap=True)
+    for name, part in parts.items():
+        _print_years(name, part, result)
+    proof = ["Proof load"] if result.proof_load else []
+    print_table(
+        ["Limit state", "β", "First order", *proof],
+        (
+            [name, _index(part.remaining, result), _quick(part.remaining)]
+            + [_index(part.proof_load, result) for _ in proof]
+            for name, part in parts.items()
+        ),
+        title=f"Remaining life: years {result.survived + 1} to {last}",
+    )
+    for title, limits, crossings in (
+        ("First year to come with annual β below", result.beta_limits, "beta_crossings"),
+        (
+            "First year with factor of safety below",
+            result.safety_factor_limits,
+            "safety_factor_crossings",
+        ),
+    ):
+        rows = [
+            [name, *(_crossing(found.get(limit), last) for limit in limits)]
+            for name, part in parts.items()
+            if (found := getattr(part, crossings))
+        ]
+        if rows:
+            headers = [f"{limit:g} ({name})" for name, limit in limits.items()]
+            print_table(["Limit state", *headers], rows, title=title)
+    if warnings := list(_warnings(result)):
+        say("Warnings", style="bold yellow")
+        for warning in warnings:
+            say(f"  - {warning}", soft_wrap=True)
+        say()
+    print_runs(result.runs)
+    if result.folder:
+        say(f"Plot:   {result.folder / PLOT_FILE}", soft_wrap=True)
+        say(f"Result: {result.folder / RESULT_FILE}", soft_wrap=True)
+
+
+def _print_years(name: str, part: LifeReliability, result: LifetimeResult) -> None:
+    last, annual, cumulative = result.years[-1], part.annual, part.cumulative
+    every = next(step for step in (1, 2, 5, 10, 25) if last <= 8 * step)
+    rows = []
+    for year in sorted({1, result.survived + 1, last, *range(every, last, every)}):
+        at, cells = year - 1, {"Year": str(year)}
+        if annual and cumulative:
+            cells["Annual β"] = _beta(annual.beta[at], annual.lower[at], annual.upper[at], result)
+            if annual.first_order:
+                cells["First order"] = f"{annual.first_order[at]:.2f}"
+            ends = cumulative.beta[at], cumulative.lower[at], cumulative.upper[at]
+            cells["Cumulative β"] = _beta(*ends, result)
+        if part.safety_factor:
+            cells["Factor of safety"] = f"{part.safety_factor[at]:.2f}".replace("nan", "unknown")
+        rows.append(cells)
+    if len(rows[0]) > 1:
+        print_table(list(rows[0]), (list(cells.values()) for cells in rows), title=name)
+
+
+def _beta(beta: float, lower: float, upper: float, result: LifetimeResult) -> str:
+    width = max(beta - lower, upper - beta)
+    if lower >= result.ceiling and (width > result.tolerance or beta >= result.ceiling + 1):
+        return f"> {result.ceiling:g}"
+    return "< -4" if upper < -4 else f"{beta:.2f} ± {width:.2f}"
+
+
+def _index(index: Index | None, result: LifetimeResult) -> str:
+    return "" if index is None else _beta(index.beta, index.lower, index.upper, result)
+
+
+def _quick(index: Index | None) -> str:
+    return "" if index is None or index.first_order is None else f"{index.first_order:.2f}"
+
+
+def _crossing(crossing: Crossing | None, last: int) -> str:
+    if crossing is None:
+        return "unknown"
+    year, earliest, latest = (
+        f"> {last}" if found is None else str(found)
+        for found in (crossing.year, crossing.earliest, crossing.latest)
+    )
+    return year if earliest == latest else f"{year} ({earliest} to {latest})"
+
+
+def _warnings(result: LifetimeResult) -> Iterator[str]:
+    about: dict[str, list[str]] = {}
+    for name, part in result.parts.items():
+        for warning in part.warnings:
+            about.setdefault(warning, []).append(name)
+    yield from (f"{', '.join(names)}: {warning}" for warning, names in about.items())
+    if not result.converged:
+        yield "A β that has not converged is not a result. Do not use it for an assessment."
+    yield from result.warnings
