@@ -38,7 +38,8 @@ def _sample(campaign: Campaign) -> None:
     if dimension == 1:
         _both_ways(campaign)
         return
-    compass, drawn, has_band = Compass(campaign), 0, False
+    compass, drawn = Compass(campaign), 0
+    counts, has_bands = np.zeros(2), False
     pilot = 32 + 3 * dimension
     # Only directions without aim can come upon a way of failing that has been overlooked.
     fewest_unaimed = 3000 if campaign.is_free else min(80 + 8 * dimension, 500)
@@ -48,13 +49,15 @@ def _sample(campaign: Campaign) -> None:
         count = campaign.batch_size(drawn, _SMALLEST_BATCH)
         directions, weights = compass.draw(min(count, max(100_000 // dimension, 64), 4000))
         reach = _reach(campaign)
-        spacing = 0.5 if campaign.is_free else 1.5 if has_band else reach / 2
+        spacing = 0.5 if campaign.is_free else 1.5 if has_bands else reach / 2
         nodes = _nodes(reach, spacing, campaign.stream.uniform(len(directions)))
         # Later directions are better aimed, and count for more.
         emphasis = drawn if drawn >= pilot else 1
         g, stretches = _follow(campaign, directions, weights, nodes, emphasis)
         compass.learn(directions, nodes, g)
-        has_band |= stretches.has_narrow_band
+        # Noise makes a band now and then; only real ones are worth the runs for closer nodes.
+        counts += stretches.counts
+        has_bands = has_bands or counts[1] >= 3 + 0.1 * counts[0]
         drawn += len(directions)
         campaign.searched = f"{drawn:,} directions"
         if campaign.has_met_second_mode() and drawn > pilot:

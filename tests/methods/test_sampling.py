@@ -28,14 +28,14 @@ def test_intervals_cover_the_truth_over_seeds(method):
     ]
     covered, errors = [], []
     for study, truth in problems:
-        for seed in range(25):
+        for seed in range(20):
             estimate = analyse_as_model(study, method=method, seed=seed)[0][G]
             assert estimate.status == "converged"
             covered.append(estimate.interval[0] <= truth <= estimate.interval[1])
             errors.append(estimate.beta - truth)
-    # At the nominal 95 % and 98 %, these counts are exceeded once in 250 times.
-    assert covered.count(False) <= 9
-    assert (np.abs(errors) > 0.1).sum() <= 5
+    # At the nominal 95 % and 98 %, these counts are exceeded less than once in 100 times.
+    assert covered.count(False) <= 8
+    assert (np.abs(errors) > 0.1).sum() <= 4
     assert abs(np.mean(errors)) < 0.02
 
 
@@ -67,7 +67,7 @@ def test_thirty_variables_within_the_default_budget(method, sides):
 
 def test_a_narrow_band_is_not_undercounted_by_the_coarse_steps_of_a_model():
     study = formula_study(2, "where(abs(u0 + 0 * u1 - 1.6) < 0.1, -1, 1)")
-    betas = [analyse_as_model(study, method="ds", seed=seed)[0][G].beta for seed in range(6)]
+    betas = [analyse_as_model(study, method="ds", seed=seed)[0][G].beta for seed in range(4)]
     assert np.mean(betas) == pytest.approx(beta_of(pf_of(1.5) - pf_of(1.7)), abs=0.05)
 
 

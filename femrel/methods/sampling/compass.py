@@ -19,7 +19,7 @@ UNAIMED_SHARE = 0.3
 _FURTHEST_AIM = 7.0
 #: With fewer hits, an event also follows the directions that came closest to failing.
 _FEW_HITS, _CLOSEST = 20, 16
-_MOST_NODES = 3000
+_MOST_NODES, _AGREEING = 3000, 0.35
 _ANGLES = np.linspace(0, np.pi, 1025)
 
 
@@ -111,10 +111,10 @@ class Compass:
             closest = Hits(campaign.dimension)
             closest.add(self._closest[event][0], np.ones(len(self._closest[event][0])))
             yield closest.clusters(_FURTHEST_AIM)
-        hits_know_better = len(hits) > _FEW_HITS + 5 * campaign.dimension
-        if event.parallel or hits_know_better:
+        if event.parallel or (downhill := self._downhill(event)) is None:
             return
-        if (downhill := self._downhill(event)) is not None:
+        # One plane is no guide to several modes, which shows once there are hits enough.
+        if len(hits) < _FEW_HITS + campaign.dimension or hits.mean_cosine(downhill) > _AGREEING:
             yield reach * downhill[None], np.ones(1)
 
     def _downhill(self, event: Event) -> Array | None:

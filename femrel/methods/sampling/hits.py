@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from femrel.adapter import Array
 
 _MOST_KEPT = 4000
-_MOST_CLUSTERS = 8
-_MOST_SCOUTS, _SCOUT_SHARE, _STRAY_COSINE = 3, 0.4, 0.25
+_MOST_CLUSTERS, _MOST_MODES = 8, 4
+_NEW_MODE_SHARE, _STRAY_COSINE = 0.5, 0.1
 
 
 class Hits:
@@ -26,29 +28,22 @@ class Hits:
         self.weights = np.append(self.weights, weights[kept])[-_MOST_KEPT:]
 
     def clusters(self, reach: float) -> tuple[Array, Array]:
-        """Centres, no further out than `reach`, and the share of new samples that each deserves.
-
-        A centre needs more points the more variables there are.
-        """
-        # Capped, so that one heavy point cannot drag a centre off.
-        weights = np.minimum(self.weights, np.sort(self.weights)[-1 - len(self) // 20])
-        points, weights = self.points, weights / weights.sum()
-        effective = 1 / (weights @ weights)
-        count = int(np.clip(effective / (points.shape[1] / 2 + 1), 1, _MOST_CLUSTERS))
-        centres = (weights @ points)[None]
-        for _ in range(count - 1):
-            worst_served = np.argmax(weights * _squared_distances(points, centres).min(axis=1))
+        """Centres, no further out than `reach`, and the share of new samples that each deserves."""
+        points, weights = self.points, self.weights / self.weights.sum()
+        dimension = points.shape[1]
+        centres = self._modes()
+        # A mode may be split when there are points to spare: many, with many variables.
+        affordable = min(1 / (weights @ weights) / (1 + dimension**2 / 4), _MOST_CLUSTERS)
+        while len(centres) + 1 <= affordable:
+            worst_served = np.argmax(weights * (1 - _cosines(points, centres).max(axis=1)))
             centres = np.vstack([centres, points[worst_served]])
-        for _ in range(6):
-            nearest = _squared_distances(points, centres).argmin(axis=1)
-            members = (nearest == np.unique(nearest)[:, None]) * weights
-            masses = members.sum(axis=1)
-            centres = members @ points / masses[:, None]
-        shares = np.sqrt(masses) / np.sqrt(masses).sum()
-        for _ in range(_MOST_SCOUTS):
-            if (scout := self._scout(centres)) is None:
-                break
-            centres, shares = np.vstack([centres, scout]), np.append(shares, _SCOUT_SHARE)
+        for _ in range(4):
+            nearest = _cosines(points, centres).argmax(axis=1)
+            members = nearest == np.unique(nearest)[:, None]
+            centres = np.array([_centre(points[rows], weights[rows]) for rows in members])
+        # The first points of a new mode lie far from its heart, and say little about its weight.
+        least = np.where(members.sum(axis=1) < dimension, _NEW_MODE_SHARE, 0.0)
+        shares = np.maximum(np.sqrt(members @ weights), least)
         length = np.linalg.norm(centres, axis=1, keepdims=True)
         return centres * reach / np.maximum(length, reach), shares / shares.sum()
 
@@ -56,11 +51,14 @@ class Hits:
         """Whether some points face away from the rest: the sign of more than one mode."""
         return bool((self.points @ self.points.sum(axis=0) < 0).any())
 
+    def mean_cosine(self, direction: Array) -> float:
+        return float(_cosines(self.points, direction[None]).mean())
+
     def main_direction(self) -> Array:
         """Towards the centre of gravity of the heaviest group: far steadier than any one point."""
         centres = self.clusters(reach=100.0)[0]
         # A centre may lie between two ways of failing; a point belongs to one of them.
-        starts = _unit(self.points)[np.argmax(_unit(self.points) @ centres.T, axis=0)]
+        starts = _unit(self.points)[np.argmax(_cosines(self.points, centres), axis=0)]
         best, most = self.points[0], -1.0
         for centre in starts * np.linalg.norm(centres, axis=1, keepdims=True):
             for _ in range(8):
@@ -71,23 +69,29 @@ class Hits:
                 best, most = centre, mass
         return np.asarray(best)
 
-    def _scout(self, centres: Array) -> Array | None:
-        """A centre for points that face away from all others, however little they weigh so far.
+    def _modes(self) -> Array:
+        """One centre for each group that faces away from the others, however little it weighs."""
+        centres, left = [], np.ones(len(self), dtype=bool)
+        while left.any() and len(centres) < _MOST_MODES:
+            points, weights = self.points[left], self.weights[left]
+            centre = points[np.argmax(weights)]
+            for _ in range(3):
+                if (alike := _cosines(points, centre[None])[:, 0] >= _STRAY_COSINE).any():
+                    centre = _centre(points[alike], weights[alike])
+            centres.append(centre)
+            left &= _cosines(self.points, centre[None])[:, 0] < _STRAY_COSINE
+        return np.array(centres)
 
-        With many variables, the first points of an overlooked mode lie far from its heart.
-        """
-        strays = (_unit(self.points) @ _unit(centres).T).max(axis=1) < _STRAY_COSINE
-        if not strays.any():
-            return None
-        points, weights = self.points[strays], self.weights[strays]
-        alike = points @ points[np.argmax(weights)] >= 0
-        return np.asarray(points[alike].mean(axis=0))
+
+def _centre(points: Array, weights: Array) -> Array:
+    # Capped, so that a few heavy points cannot drag it off.
+    cap = np.sort(weights)[-min(math.isqrt(len(weights)) + 1, len(weights))]
+    return np.asarray(np.average(points, 0, np.minimum(weights, cap)))
+
+
+def _cosines(points: Array, centres: Array) -> Array:
+    return _unit(points) @ _unit(centres).T
 
 
 def _unit(points: Array) -> Array:
     return np.asarray(points / np.maximum(np.linalg.norm(points, axis=1, keepdims=True), 1e-12))
-
-
-def _squared_distances(points: Array, centres: Array) -> Array:
-    squares = (points**2).sum(axis=1)[:, None] + (centres**2).sum(axis=1)
-    return np.asarray(squares - 2 * points @ centres.T)

@@ -46,7 +46,8 @@ class Stretches:
             node = np.floor((start - first_nodes[:, None, None]) / step)
         is_band &= (node[:, 2:] > node[:, 1:-1]) & (width < step)
         chance[:, 1:-1][is_band] = width[is_band] / step
-        self.has_narrow_band = bool(is_band.any())
+        #: How many rays cross a limit, and how many of those have a band narrower than `step`.
+        self.counts = np.array([len(np.unique(crossings.ray)), is_band.any(axis=(1, 2)).sum()])
 
         edges = np.sort(start[:, 1:].reshape(rays, -1), axis=1)
         edges = edges[:, : np.isfinite(edges).sum(axis=1).max() + 1]
