@@ -51,6 +51,10 @@ class Material:
         return self.ref.type.startswith("Soil")
 
 
+def has_model(link: Link) -> bool:
+    return any(link.items(link.named(["Materials"]).values()))
+
+
 def list_objects(link: Link, collections: Iterable[str]) -> dict[str, tuple[str, Ref]]:
     """Name -> collection and object, for what these collections hold in the present mode."""
     lists = link.named(collections)

@@ -13,16 +13,19 @@ from pathlib import Path
 
 from femrel.adapter import LinkBroken
 from femrel.errors import AnalysisError, InputError
+from femrel_plaxis.catalogue import has_model
 from femrel_plaxis.link import Denied, Link, NotListening, Ref
 from femrel_plaxis.locate import find_command
 from femrel_plaxis.program import HOST, Program
-from femrel_plaxis.project import copy_project, make_scratch
+from femrel_plaxis.project import Project, make_scratch
 from femrel_plaxis.recorder import Recorder
 from femrel_plaxis.settings import Connecting, split_address
 from femrel_plaxis.watchdog import Watchdog
 
-_LONGEST_PASSWORD = 56
+# What the client's cipher takes, in bytes; none means an unsecured server.
+_PASSWORD_LENGTHS = (0, *range(4, 57))
 _FIRST_CONTACT_SECONDS = 2.0
+_OPENING_SECONDS = 15.0
 _FAREWELL_SECONDS = 20.0
 _OUTPUT_LOADING_SECONDS = 60.0
 
@@ -74,8 +77,8 @@ class Connection:
     def _attach(self) -> Link:
         address, variable = self._settings.servers[self._seat.worker], self._settings.password_env
         self._password = os.environ.get(variable, "")
-        if len(self._password.encode(errors="replace")) > _LONGEST_PASSWORD:
-            raise InputError(f"{variable} is too long for a Plaxis password.")
+        if len(self._password.encode(errors="replace")) not in _PASSWORD_LENGTHS:
+            raise InputError(f"{variable}: plxscripting needs a password of 4 to 56 characters.")
         link = self._input_link(*split_address(address))
         give_up = time.monotonic() + _FIRST_CONTACT_SECONDS
         for pause in _pauses():
@@ -148,18 +151,29 @@ class Connection:
                 self._scratch = make_scratch(self._seat.folder / chosen if chosen else None)
             return self._scratch
 
-    def open_copy(self, project: Path) -> Link:
+    def open_copy(self, project: Project) -> Link:
         """Open a fresh copy of the project, in place of the last one."""
-        link = self.input()
+        link, last = self.input(), self._copy
         self.watchdog.allow(self._settings.startup_timeout, "open the project (`startup_timeout`)")
         self._close_forgotten_output()
-        last, self._copy = (
-            self._copy,
-            copy_project(project, self._work_folder() / os.urandom(3).hex()),
-        )
-        link.open(str(self._copy))
+        self._copy = project.copy_to(self._work_folder() / os.urandom(3).hex())
+        try:
+            link.open(str(self._copy))
+        except Denied as error:
+            raise InputError(f"Cannot open {project.path}. {error}") from None
         if last:
             shutil.rmtree(last.parent, ignore_errors=True)
+        # `open` reports success whatever happens, and Plaxis may be busy for a while after it.
+        give_up = time.monotonic() + min(_OPENING_SECONDS, self._settings.startup_timeout / 2)
+        pauses = _pauses()
+        while not has_model(link):
+            if time.monotonic() > give_up:
+                raise InputError(
+                    f"Plaxis shows no model for {project.path.name}. Check that it opens by hand "
+                    "in this version. A Plaxis on another computer needs a `work_folder` that "
+                    "both reach by the same path."
+                )
+            self.watchdog.pause(next(pauses))
         return link
 
     @contextlib.contextmanager

@@ -185,10 +185,10 @@ class Link:
         return replies
 
     def insist(self, *commands: str) -> None:
-        """Send commands that no input can make fail."""
+        """Send commands that no input can make fail, so that a failure calls for a restart."""
         for command, reply in zip(commands, self.send(*commands), strict=False):
             if not reply.ok:
-                raise AnalysisError(f"Plaxis refused `{command}`: {reply.text}")
+                raise LinkBroken(f"Plaxis refused `{command}`: {reply.text}")
 
     def named(self, names: Iterable[str]) -> dict[str, Ref]:
         """The objects that exist under these names, in the present mode."""

@@ -118,10 +118,19 @@ class DataSet:
         values = self.original | {key: inputs[t.input] for key, t in self.targets.items()}
         return values | ({"k0nc": _jaky(values)} if self.follows_jaky else {})
 
+    def _always_written(self) -> set[str]:
+        linked = _STIFFNESSES if self.is_hardening else ()
+        return {*self.targets, *linked, *(["k0nc"] if self.follows_jaky else [])}
+
+    @property
+    def has_strayed(self) -> bool:
+        """Whether something was changed that an ordinary run does not set."""
+        return self._defaults_off or not self._touched <= self._always_written()
+
     def plan(self, values: Values) -> tuple[str, list[str]]:
         """The command that gives the material these values, and the properties to read back."""
         self._touched |= {key for key in values if values[key] != self.original[key]}
-        wanted = {*self.targets, *self._touched, *(_STIFFNESSES if self.is_hardening else ())}
+        wanted = self._touched | self._always_written()
         keys = [key for key in self.original if key in wanted and self.can_set(key)]
         written = {key: values[key] for key in keys} | self._companions(values, keys)
         named: dict[str, float | bool] = {

@@ -14,7 +14,7 @@ from femrel.errors import InputError
 from femrel.outline import Outline
 from femrel.settings import parse_settings
 from femrel_plaxis.connection import Seat
-from femrel_plaxis.project import project_digest, project_files
+from femrel_plaxis.project import Project, project_files
 from femrel_plaxis.session import PlaxisSession
 from femrel_plaxis.settings import Connecting, PlaxisSettings, parse_target
 from femrel_plaxis.survey import survey
@@ -36,7 +36,7 @@ class PlaxisModel(Model):
     def __init__(self, settings: Mapping[str, Any], *, folder: Path, inputs: Sequence[str]) -> None:
         self._settings = checked = parse_settings(PlaxisSettings, settings, "model")
         self._folder = folder.absolute()
-        self._project = self._folder / checked.project
+        self._project = Project.at(self._folder / checked.project)
         self._targets = [
             parse_target(name, checked.commands) for name in inputs if name not in checked.commands
         ]
@@ -46,14 +46,14 @@ class PlaxisModel(Model):
                     f"model.commands.{name}: add '{name}' under [inputs], or remove it."
                 )
         named = [self._folder / a for a in checked.arguments if not Path(a).is_absolute()]
-        self.files = [*project_files(self._project), *filter(os.path.isfile, named)]
+        self.files = [*project_files(self._project.path), *filter(os.path.isfile, named)]
         self.responses = {
             name: response.model_dump_json(exclude_none=True)
             for name, response in checked.responses.items()
         }
         # Defaults are left out, so that a key added in a later release keeps old stores valid.
         answers = checked.model_dump(include=_CHANGE_ANSWERS, exclude_defaults=True)
-        contents = json.dumps([project_digest(self._project), answers])
+        contents = json.dumps([self._project.digest, answers])
         self.fingerprint = hashlib.sha256(contents.encode()).hexdigest()
         self.default_workers = len(checked.servers) or 1
         self.max_workers = len(checked.servers) or None

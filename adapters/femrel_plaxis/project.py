@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 
 from femrel.errors import AnalysisError, InputError, suggest
@@ -35,7 +36,7 @@ def project_files(project: Path) -> list[Path]:
     return [project]
 
 
-def project_digest(project: Path) -> str:
+def _digest(project: Path) -> str:
     """A hash of the contents, whatever the project is called and wherever it lies."""
     data = _data_folder(project)
     digest = hashlib.sha256()
@@ -50,6 +51,27 @@ def project_digest(project: Path) -> str:
             f"model.project: cannot read {error.filename}: {error.strerror}."
         ) from None
     return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class Project:
+    path: Path
+    #: Of the contents when the job began.
+    digest: str
+
+    @classmethod
+    def at(cls, path: Path) -> Project:
+        project_files(path)
+        return cls(path.absolute(), _digest(path))
+
+    def copy_to(self, folder: Path) -> Path:
+        copy = _copy(self.path, folder)
+        if _digest(copy) != self.digest:
+            raise AnalysisError(
+                f"{self.path} has changed during the job, so new runs would not belong with the "
+                "stored ones. Start the job again."
+            )
+        return copy
 
 
 def make_scratch(work_folder: Path | None) -> Path:
@@ -70,7 +92,7 @@ def make_scratch(work_folder: Path | None) -> Path:
     return scratch
 
 
-def copy_project(project: Path, folder: Path) -> Path:
+def _copy(project: Path, folder: Path) -> Path:
     copy = folder / re.sub(r"[^A-Za-z0-9_.-]", "_", project.name)
     try:
         folder.mkdir()

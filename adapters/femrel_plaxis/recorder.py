@@ -29,7 +29,7 @@ class Recorder:
             path.parent.mkdir(parents=True, exist_ok=True)
             with _WRITING, path.open("a+b") as file:
                 file.seek(0)
-                if not _START.startswith(file.read(len(_START)).partition(b"\n")[0]):
+                if file.read(len(_START)) not in (b"", _START):
                     raise InputError(
                         f"{path} exists, and is no recording that this femrel can add to. "
                         "Record to another file."

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from femrel.adapter import Treatment
 from femrel_plaxis.link import Refused
 from femrel_plaxis.materials import Assignment, DataSet, Values
 
 # Which parameters to move, and which way; the likeliest cure comes first.
-_MOVES: tuple[dict[str, int], ...] = (
+_Moves = Sequence[dict[str, int]]
+_STIFFNESS_MOVES: _Moves = (
     {"eoedref": 1},
     {"eoedref": -1},
     {"eurref": 1},
     {"eurref": -1},
     {"eoedref": 1, "eurref": 1},
-    {"k0nc": 1},
-    {"k0nc": -1},
 )
+# K0nc also sets the initial stresses, so it is the last resort.
+_STRESS_MOVES: _Moves = ({"k0nc": 1}, {"k0nc": -1})
 # Parts of the limit. A refusal costs no calculation, so small moves are tried first.
 _REACHES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
 _RESOLUTION = 0.005
@@ -72,7 +73,10 @@ def search(
         accepted[data] = wanted[data]
         if accepts(accepted):
             continue
-        nearest = _nearest(data, accepted, accepts, limit)
+        tries = (
+            _nearest(data, m, accepted, accepts, limit) for m in (_STIFFNESS_MOVES, _STRESS_MOVES)
+        )
+        nearest = next(filter(None, tries), None)
         if nearest is None:
             break
         accepted[data] = nearest
@@ -83,14 +87,18 @@ def search(
 
 
 def _nearest(
-    data: DataSet, refused: Assignment, accepts: Callable[[Assignment], bool], limit: float
+    data: DataSet,
+    moves: _Moves,
+    refused: Assignment,
+    accepts: Callable[[Assignment], bool],
+    limit: float,
 ) -> Values | None:
     asked = refused[data]
 
     def moved(move: dict[str, int], size: float) -> Values:
         return asked | {key: asked[key] * (1 + size) ** way for key, way in move.items()}
 
-    moves = [m for m in _MOVES if data.is_hardening and limit and all(map(data.can_set, m))]
+    moves = [m for m in moves if data.is_hardening and limit and all(map(data.can_set, m))]
     low = 0.0
     for reach in _REACHES:
         high = reach * limit

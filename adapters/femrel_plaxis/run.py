@@ -60,7 +60,7 @@ class Run:
                     results.gaps[reading.name] = cause.message
         words = [cause.message for reading in collapsed if (cause := _cause(reading, failures))]
         self._scale_strength([r for r in collapsed if r.spec.is_safety_factor], used)
-        bench.spoilt |= bool(self._treatments or failures)
+        bench.spoilt |= bool(failures) or any(data.has_strayed for data in used)
         message = "; ".join(dict.fromkeys([*words, *results.gaps.values()]))
         if results.gaps:
             return self._ended("not_converged", message)
@@ -87,7 +87,6 @@ class Run:
             self._bench.materials.write(used)
             failures = self._calculate(phases)
         except Refused as refusal:
-            self._bench.spoilt = True
             used = repair.search(used, refusal, self._accepts, limit)
             self._bench.materials.write(used)
             failures = self._calculate(phases)
@@ -179,7 +178,9 @@ class Run:
             if not self._more_steps(phase):
                 return None, f"{phase.label}: ΣMsf has no plateau, and reached {factor:.3f}"
             before, failure = factor, self._calculate([phase]).get(phase)
-            if failure and not _ran_its_course(phase, failure):
+            # Breaking down twice at the same step is no plateau.
+            doubtful = failure and failure.code == DOUBTFUL_COLLAPSE and not tail
+            if failure and (doubtful or not _ran_its_course(phase, failure)):
                 return None, failure.message
             tail = self._tail(phase) if tail else []
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import TypeVar
 
 from femrel.adapter import LinkBroken, Outcome, Session
-from femrel.errors import AnalysisError
+from femrel.errors import AnalysisError, InputError
 from femrel_plaxis.check import check_study
 from femrel_plaxis.connection import Connection, Seat
+from femrel_plaxis.project import Project
 from femrel_plaxis.run import Run
 from femrel_plaxis.settings import PlaxisSettings, Target
 from femrel_plaxis.workbench import Workbench
@@ -21,11 +21,11 @@ _Result = TypeVar("_Result")
 
 class PlaxisSession(Session):
     def __init__(
-        self, seat: Seat, project: Path, settings: PlaxisSettings, targets: Sequence[Target]
+        self, seat: Seat, project: Project, settings: PlaxisSettings, targets: Sequence[Target]
     ) -> None:
         self._seat, self._project, self._settings, self._targets = seat, project, settings, targets
         self._lock = threading.Lock()
-        self._closed = self._busy = False
+        self._closed = self._busy = self._names_resolve = False
         self._connection: Connection | None = None
         self._bench: Workbench | None = None
         self._runs = 0
@@ -61,9 +61,7 @@ class PlaxisSession(Session):
 
         def work() -> tuple[Workbench, _Result]:
             # Opening the project again undoes a treatment more surely than setting values back.
-            bench = kept
-            if bench is None or bench.spoilt:
-                bench = Workbench(connection, self._project, self._settings, self._targets)
+            bench = self._open(connection) if kept is None or kept.spoilt else kept
             return bench, job(bench)
 
         try:
@@ -77,6 +75,17 @@ class PlaxisSession(Session):
         finally:
             self._busy = False
         return result
+
+    def _open(self, connection: Connection) -> Workbench:
+        try:
+            bench = Workbench(connection, self._project, self._settings, self._targets)
+        except InputError as error:
+            if self._names_resolve:
+                # The same study and project worked before, so it is Plaxis that is unwell.
+                raise LinkBroken(str(error)) from None
+            raise
+        self._names_resolve = True
+        return bench
 
     def _disconnect(self) -> None:
         # Under the lock, so that `close` returns only when the program has really ended.

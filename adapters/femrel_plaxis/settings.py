@@ -122,7 +122,7 @@ class PlaxisSettings(Connecting):
     repair_limit: Annotated[float, Field(ge=0, le=10)] = 0.5
     strength_factors: Annotated[
         list[Annotated[float, Field(gt=1, le=10)]], Field(max_length=10), AfterValidator(sorted)
-    ] = Field(default=[1.2, 1.5, 2.0])
+    ] = Field(default=[1.2, 1.5, 2.0, 3.0])
     plateau_tolerance: Annotated[float, Field(gt=0, le=1)] = 0.01
 
 

@@ -15,6 +15,7 @@ from femrel_plaxis.catalogue import (
     STRUCTURES,
     Material,
     Phase,
+    has_model,
     list_materials,
     list_objects,
     list_phases,
@@ -23,8 +24,7 @@ from femrel_plaxis.catalogue import (
 from femrel_plaxis.connection import Connection, Seat
 from femrel_plaxis.link import Link, Ref, is_number
 from femrel_plaxis.materials import HARDENING_MODELS, spelling
-from femrel_plaxis.project import project_files
-from femrel_plaxis.workbench import has_model, require_model
+from femrel_plaxis.project import Project, project_files
 
 _LINEAR_ELASTIC = 1
 _WITHOUT_SATURATED_WEIGHT = ("undrainedc", "nonporous")
@@ -56,7 +56,7 @@ def _survey(connection: Connection, project: Path | None) -> Outline:
     elif project is None:
         raise InputError("No project is open in Plaxis. Open one, or name it: femrel init PROJECT.")
     else:
-        require_model(connection.open_copy(project.absolute()), project.name)
+        connection.open_copy(Project.at(project))
     link.insist("gotoflow")
     levels = {
         name: Parameter(f"{name}.level", height)

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
-from femrel.errors import InputError, suggest
+from femrel.errors import suggest
 from femrel_plaxis import water
 from femrel_plaxis.calculation import Calculator
 from femrel_plaxis.catalogue import (
@@ -20,37 +19,23 @@ from femrel_plaxis.catalogue import (
 )
 from femrel_plaxis.connection import Connection
 from femrel_plaxis.geometry import SHAPES, Dimension, Geometry, find_dimension
-from femrel_plaxis.link import Link
 from femrel_plaxis.materials import Materials
 from femrel_plaxis.output import Reading
+from femrel_plaxis.project import Project
 from femrel_plaxis.settings import Mode, PlaxisSettings, Response, Target
 from femrel_plaxis.staged import StagedValues
-
-
-def has_model(link: Link) -> bool:
-    return any(link.items(link.named(["Materials"]).values()))
-
-
-def require_model(link: Link, project: str) -> None:
-    """`open` reports success whatever happens, so look at what it opened."""
-    if not has_model(link):
-        raise InputError(
-            f"Plaxis shows no model for {project}. Check that it opens by hand in this version. "
-            "A Plaxis on another computer needs a `work_folder` that both reach by the same path."
-        )
 
 
 class Workbench:
     def __init__(
         self,
         connection: Connection,
-        project: Path,
+        project: Project,
         settings: PlaxisSettings,
         targets: Sequence[Target],
     ) -> None:
         self.connection, self.settings, self.targets = connection, settings, targets
         self.link = link = connection.open_copy(project)
-        require_model(link, project.name)
         #: Set once a run has changed more than the next run would set again.
         self.spoilt = any(command.reopen for command in settings.commands.values())
 

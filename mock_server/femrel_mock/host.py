@@ -17,13 +17,13 @@ class Host:
         self._output: Listener | None = None
         service = make_input(self)
         try:
-            self._input = Listener(service, options.port, options.password)
+            self.input = Listener(service, options.port, options.password)
         except OSError as error:
             raise UsageError(
                 f"cannot listen on port {options.port} ({error.strerror}). "
                 "Choose another with --AppServerPort."
             ) from None
-        self.port = self._input.port
+        self.port = self.input.port
 
     def show(self, service: Service) -> int:
         """Start or reuse Output, and return its port."""
@@ -46,5 +46,5 @@ class Host:
     def stop(self, exit_status: int = 0) -> None:
         self.exit_status = exit_status
         self.close_output()
-        self._input.close()
+        self.input.close()
         self.stopped.set()

@@ -11,8 +11,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NoReturn
 
-from femrel_mock.wire import LONGEST_PASSWORD
-
 QUIRKS = {
     "batch-stops": "commands behind a failed one in the same request are dropped",
     "check-at-set": "an inconsistent material is refused when it is set",
@@ -30,6 +28,7 @@ QUIRKS = {
     "results-as-text": "`getresults` answers with a text when there are none",
     "safety-runs-out": "a Safety phase fails with code 102 when its steps run out",
     "silent-refusal": "a value out of range is ignored without an error",
+    "slow-open": "a project shows no objects for a moment after `open`",
     "staged-carries": "a staged value carries into later phases that had the same",
     "stale-results": "a phase keeps its old result until it is calculated again",
     "translated": "messages are in Dutch",
@@ -89,7 +88,7 @@ class Options:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        raise UsageError(re.sub(r"(?i)(password\w*[= ])\S+", r"\1***", message))
+        raise UsageError(re.sub(r"(?i)(pas+word\w*[= ])\S+", r"\1***", message))
 
 
 def _known(name: str, names: Iterable[str]) -> str:
@@ -129,8 +128,8 @@ def _version(text: str) -> str:
 
 
 def _password(text: str) -> str:
-    if len(text.encode()) > LONGEST_PASSWORD:
-        raise argparse.ArgumentTypeError(f"is longer than {LONGEST_PASSWORD} bytes")
+    if text and not 4 <= len(text.encode(errors="replace")) <= 56:
+        raise argparse.ArgumentTypeError("should have 4 to 56 characters, for Blowfish")
     return text
 
 

@@ -15,7 +15,6 @@ from Crypto.Cipher import Blowfish
 
 Json = dict[str, Any]
 HOST = "127.0.0.1"
-LONGEST_PASSWORD = 56
 _LARGEST_REQUEST = 20_000_000
 _BAD_SYNTAX = "Syntax of request could not be understood"
 
@@ -40,9 +39,7 @@ class Service(Protocol):
 
 
 def _cipher(password: str, vector: bytes) -> Any:
-    key = password.encode()
-    # Blowfish cycles through its key, so a key that is too short for the library may be repeated.
-    return Blowfish.new(key * 4 if len(key) < 4 else key, Blowfish.MODE_CBC, vector)
+    return Blowfish.new(password.encode(), Blowfish.MODE_CBC, vector)
 
 
 def _unseal(envelope: Json, password: str) -> Json:

@@ -9,7 +9,7 @@ from typing import Any
 
 from femrel_mock.faults import Faults
 from femrel_mock.options import Options
-from femrel_mock.plaxis.geometry import WaterView, build_geometry
+from femrel_mock.plaxis.geometry import WaterView, build_geometry, features, staged_keys
 from femrel_mock.plaxis.kernel import Kernel
 from femrel_mock.plaxis.materials import MaterialView
 from femrel_mock.plaxis.messages import Refusal
@@ -110,7 +110,11 @@ class Document:
             raise Refusal("invalid", "the name ends in .toml: a stand-in is no Plaxis project")
         data = self.project.model_dump(exclude_none=True)
         for saved, phase in zip(data["phases"], self.project.phases, strict=True):
-            saved["staged"] = {n: s.model_dump(exclude_unset=True) for n, s in phase.staged.items()}
+            saved["staged"] = {
+                name: phase.staged[name].model_dump(include=set(staged_keys(kind, feature)))
+                for kind, objects in features(self.project, self._options).items()
+                for name, feature in objects.items()
+            }
         try:
             text = "".join(f"{key} = {_toml(value)}\n" for key, value in data.items())
             path.write_text(text, encoding="utf-8")

@@ -32,6 +32,11 @@ def load_values(feature: object) -> tuple[str, ...]:
     return ("Fx", "Fy") if isinstance(feature, PointLoad) else ()
 
 
+def staged_keys(kind: str, feature: object) -> list[str]:
+    prestress = ("AdjustPrestress", "PrestressForce") if kind.endswith("Anchor") else ()
+    return ["Active", *load_values(feature), *prestress]
+
+
 def build_geometry(
     project: Project, options: Options, materials: Mapping[str, Node], moved: Callable[[], None]
 ) -> Space:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -22,6 +23,7 @@ from femrel_mock.standin import ProjectError
 from femrel_mock.wire import HttpRefusal
 
 _MODES = (*GEOMETRY_MODES, "mesh", *CALCULATION_MODES)
+_SLOW_OPENING_SECONDS = 0.1
 
 
 def _flat(arguments: Sequence[Any]) -> Iterator[Any]:
@@ -40,6 +42,7 @@ class Input(Application):
         self._faults = Faults(host)
         self._document: Document | None = None
         self._empty: list[Space] = []
+        self._ready_at = 0.0
         self._tables = {mode: self._verbs_of(mode) for mode in _MODES}
         if host.options.project:
             try:
@@ -54,7 +57,9 @@ class Input(Application):
         return self._document
 
     def spaces(self) -> Sequence[Space]:
-        return self._document.spaces() if self._document else self._empty
+        if self._document is None or time.monotonic() < self._ready_at:
+            return self._empty
+        return self._document.spaces()
 
     def environment(self, name: str, filename: str) -> None:
         if name not in ("new", "open", "close"):
@@ -62,6 +67,7 @@ class Input(Application):
         self._document, self._empty = None, [] if name == "close" else [Space()]
         for space in self._empty:
             space.collection("Materials", [])
+        self._ready_at = time.monotonic() + _SLOW_OPENING_SECONDS * ("slow-open" in self.quirks)
         # Like Plaxis, this reports success for a file that is not there.
         if name == "open" and Path(filename).is_file():
             try:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from femrel_mock.options import Options
-from femrel_mock.plaxis.geometry import features, load_values
+from femrel_mock.plaxis.geometry import features, staged_keys
 from femrel_mock.plaxis.messages import Refusal
 from femrel_mock.plaxis.objects import Node, Space
 from femrel_mock.standin import Phase, Project
@@ -36,12 +36,10 @@ class Pieces:
         for kind, objects in features(self._project, self._options).items():
             nodes = []
             for name, feature in objects.items():
-                keys = ["Active", *load_values(feature)]
-                keys += ["AdjustPrestress", "PrestressForce"] if kind.endswith("Anchor") else []
                 for index in range(piece_count(self._project, name)):
                     nodes.append(space.node(f"staged.{kind}", f"{name}_{index + 1}"))
                     nodes[-1].verbs += ["activate", "deactivate"]
-                    for key in keys:
+                    for key in staged_keys(kind, feature):
                         self._add(nodes[-1], name, index, key)
             space.collection(f"{kind}s", nodes)
 

@@ -70,7 +70,9 @@ class Archive:
             except CommandSyntaxError:
                 continue  # Plaxis knows more syntax than the mock; asking this again is a miss.
             labels.learn(resource, labelled, answer)
-            self._answers.setdefault(question.key, []).append((question, labels.apply(answer)))
+            recorded = self._answers.setdefault(question.key, [])
+            if [pair := (question, labels.apply(answer))] != recorded[-1:]:
+                recorded.append(pair)
             if (program, resource) == ("input", "commands"):
                 session.state.apply(labelled, answer["success"])
                 if labelled.startswith("view"):

@@ -1,0 +1,103 @@
+"""`femrel init` drafts a study that runs as it is."""
+
+import re
+import shutil
+import tomllib
+
+import pytest
+from typer.testing import CliRunner
+
+import femrel
+from femrel.cli.app import app
+from femrel.errors import InputError
+from tests.support.plaxis import QUAY, WALL, directly
+
+
+def init(*arguments):
+    return CliRunner().invoke(app, ["init", *map(str, arguments)], catch_exceptions=False)
+
+
+def run_at_the_means(path):
+    study = femrel.load_study(path)
+    means = {name: variable.mean for name, variable in study.tables.variables.items()}
+    inputs = {name: eval(formula, means) for name, formula in study.tables.inputs.items()}
+    session = study.model.open(0)
+    try:
+        return session.run(inputs)
+    finally:
+        session.close()
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("flags", [[], ["--plaxis-version", "21", "--quirk", "inherited-none"]])
+def test_the_means_of_the_draft_are_the_project_as_it_is_open(plaxis_mock, tmp_path, flags):
+    mock = plaxis_mock(QUAY, "--noise", "0", *flags)
+    assert "femrel check study.toml" in init("--server", mock.address).output
+
+    outcome, exact = run_at_the_means("study.toml"), directly(project=QUAY)
+    assert outcome.responses["M_plate_1"] == pytest.approx(
+        exact["Phase_5"].plates["Plate_1"].M, abs=1e-3
+    )
+    assert outcome.responses["msf"] == pytest.approx(exact["Phase_6"].sum_msf)
+    text = (tmp_path / "study.toml").read_text(encoding="utf-8")
+    tables = tomllib.loads(text)
+    assert mock.password not in text
+    assert tables["variables"]["c_clay_little_sandy"]["distribution"] == "lognormal"
+    assert "c_sand_loose" not in tables["variables"]
+    assert ["phi_clay_little_sandy", "c_clay_little_sandy", -0.65] in tables["correlations"]
+    assert ["h_userwaterlevel_1", "h_userwaterlevel_2", 0.75] in tables["correlations"]
+
+
+def test_a_draft_for_the_mock_runs_from_another_folder(tmp_path):
+    shutil.copy(WALL, tmp_path)
+    assert "--mock" in init(WALL.name, "--mock", "--out", "job/wall.toml").output
+    assert femrel.load_study("job/wall.toml").tables.model["project"] == f"../{WALL.name}"
+    result = femrel.run("job/wall.toml", mock=True, method="form", max_runs=8)
+    assert result.runs.new > 0
+    assert result.runs.failed == 0
+
+
+def test_what_is_commented_out_works_once_it_is_filled_in(plaxis_mock, tmp_path):
+    init(WALL, "--server", plaxis_mock().address)
+    study = tmp_path / "study.toml"
+    text = re.sub(r'(?m)^# (?="|\[|description =|g =)', "", study.read_text(encoding="utf-8"))
+    study.write_text(
+        f"{text}\n[constants]\nfy = 355e3\nW = 2e-3\nA = 0.015\nR = 900\n", encoding="utf-8"
+    )
+    assert len(femrel.load_study(study).tables.limit_states) == 3
+    assert run_at_the_means(study).status == "ok"
+
+
+@pytest.mark.parametrize("label", ['Zand "é" \\ #1 = {x}', "粘土", "a.b@c"])
+def test_any_label_gives_a_study_that_runs_even_without_a_safety_phase(
+    plaxis_mock, tmp_path, label
+):
+    text = WALL.read_text(encoding="utf-8").replace('"Silt"', f"'{label}'")
+    project = tmp_path / "odd.standin.toml"
+    project.write_text(text.rpartition("[[phases]]")[0], encoding="utf-8")
+    init("--server", plaxis_mock(project).address)
+    assert list(femrel.load_study("study.toml").tables.limit_states) == ["displacement"]
+    assert run_at_the_means("study.toml").status == "ok"
+
+
+def test_a_file_is_never_overwritten(tmp_path):
+    (tmp_path / "study.toml").write_text("mine", encoding="utf-8")
+    with pytest.raises(InputError, match="exists already"):
+        init(WALL, "--mock")
+    assert (tmp_path / "study.toml").read_text(encoding="utf-8") == "mine"
+
+
+def test_without_the_right_project_nothing_is_written(plaxis_mock, tmp_path):
+    for arguments, words in [
+        (["--mock"], "Name the project"),
+        (["missing.p2dx", "--mock"], "there is no file"),
+        (["--server", plaxis_mock().address], "No project is open"),
+        ([QUAY, "--server", plaxis_mock(WALL).address], "Open that one first"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            init(*arguments)
+    assert not list(tmp_path.iterdir())
