@@ -1,0 +1,162 @@
+"""`femrel sweep`, and what `screen` and `update` share with it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from femrel.cli import console, options
+from femrel.cli.summary import print_runs
+from femrel.cli.unattended import UNCONVERGED, finishing_with, watched_job
+from femrel.errors import InputError
+
+if TYPE_CHECKING:
+    from femrel.assessment.sweep.findings import Beta, Finding
+    from femrel.assessment.sweep.result import Curve, Sweep
+
+_F = TypeVar("_F", bound="Finding")
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print all figures as JSON.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Also save the plot here: .png, .svg or .pdf."),
+]
+
+
+def command(
+    study: options.StudyFile,
+    vary: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="A constant, or VARIABLE.mean, .std or .cov."),
+    ],
+    values: Annotated[
+        str,
+        typer.Option(metavar="LIST", help="Such as 0.05,0.1,0.15, or FROM:TO:STEP, or FROM:TO."),
+    ],
+    as_json: AsJson = False,
+    plot: Plot = None,
+    method: options.Method = None,
+    out: options.Out = None,
+    max_runs: options.MaxRuns = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    mock: options.Mock = False,
+    scheduler: options.Scheduler = None,
+    until: options.Until = None,
+    time_limit: options.TimeLimit = None,
+    on_finish: options.OnFinish = None,
+) -> None:
+    """Work out β against a constant, a mean or a spread, and where it meets the target."""
+    with finishing_with(on_finish):
+        from femrel.assessment.sweep.sweeping import sweep_job
+        from femrel.jobs.running import prepare
+
+        numbers = values_of(values)
+        prepared = prepare(study, mock=mock, method=method, max_runs=max_runs, seed=seed)
+        shared = {"scheduler": scheduler, "until": until, "time_limit": time_limit}
+        with watched_job(prepared, out=out, workers=workers, record=None, **shared) as job:
+            result = sweep_job(prepared, vary, numbers, job)
+        present(result, _show, as_json, plot)
+
+
+def values_of(text: str) -> list[float]:
+    def number(word: str) -> float:
+        return float(word[:-1]) / 100 if word.endswith("%") else float(word)
+
+    words = text.replace("−", "-").strip()
+    try:
+        if ":" not in words:
+            # Where semicolons part the values, a comma is a decimal comma.
+            words = words.replace(",", ".") if ";" in words else words
+            return [number(word) for word in re.split(r"[,;\s]+", words) if word]
+        first, last, *steps = (number(word.strip()) for word in words.replace(",", ".").split(":"))
+        (step,) = steps or [(last - first) / 4]
+        step = abs(step) if last > first else -abs(step)
+        count = min(int((last - first) / step + 1e-9), 1000)
+        return [round(first + index * step, 12) for index in range(count + 1)]
+    except (ValueError, ArithmeticError):
+        raise InputError(
+            f"--values: cannot read '{text}'. Write a list like 0.05,0.1,0.15, "
+            "or a range with its step like 0.05:0.15:0.025."
+        ) from None
+
+
+def present(
+    result: _F, show: Callable[[_F], Iterable[tuple[str, Beta]]], as_json: bool, plot: Path | None
+) -> None:
+    """`show` prints the tables, and gives each β in them with a name for its warnings."""
+    if as_json:
+        console.print_json(result.to_dict())
+    else:
+        console.out.print(f"\n{result.title}\n", style="bold", soft_wrap=True)
+        _print_warnings(list(show(result)), result)
+        print_runs(result.runs)
+        for label, kind in (("Plot:  ", "png"), ("Result:", "json")) if result.folder else ():
+            file = Path(result.folder or "", f"{result.stem}.{kind}")
+            console.out.print(f"{label} {file}", soft_wrap=True)
+    if plot:
+        from femrel.files.figures import save_figure
+
+        save_figure(result.figure(), plot)
+    if not result.converged:
+        raise typer.Exit(UNCONVERGED)
+
+
+def _print_warnings(betas: list[tuple[str, Beta]], result: Finding) -> None:
+    about: dict[str, list[str]] = {}
+    for name, beta in betas:
+        for warning in beta.warnings:
+            about.setdefault(warning, []).append(name)
+    lines = [
+        f"{', '.join(names[:6])}{f' and {len(names) - 6} more' * (len(names) > 6)}: {warning}"
+        for warning, names in about.items()
+        if warning not in result.warnings
+    ]
+    if any(beta.status == "unconverged" and beta.beta is not None for _, beta in betas):
+        lines.append("A β shown as (…)? has not converged. Do not use it for a design.")
+    if lines := [*lines, *result.warnings]:
+        console.out.print("Warnings", style="bold yellow")
+        console.out.print("".join(f"  - {line}\n" for line in lines), soft_wrap=True)
+
+
+def _show(result: Sweep) -> Iterator[tuple[str, Beta]]:
+    curves = result.curves.labelled()
+    rows = [
+        [f"{value:g}{'*' * (value == result.present)}"]
+        + [str(curve.betas[row]).replace(" ±", "\n±") for curve in curves.values()]
+        for row, value in enumerate(result.values)
+    ]
+    title = f"β ± its 95 % interval{' (*: as in the study)' * (result.present in result.values)}"
+    console.print_table([result.vary, *curves], rows, title=title)
+    if targets := [
+        (label, f"{curve.target_beta:g}", _where_met(curve, result.vary))
+        for label, curve in curves.items()
+        if curve.target_beta
+    ]:
+        console.print_table(("Limit state", "Target", "Is met"), targets)
+    for label, curve in curves.items():
+        for value, beta in zip(result.values, curve.betas, strict=True):
+            yield f"{label} at {value:g}", beta
+
+
+def _where_met(curve: Curve, name: str) -> str:
+    def end(value: float | None) -> str:
+        return "beyond the sweep" if value is None else f"{value:.4g}"
+
+    lines = []
+    for crossing in curve.crossings:
+        between = " to ".join(map(end, crossing.interval))
+        if crossing.value is None:
+            lines.append(f"for {name} {crossing.meets} some value from {between}")
+        else:
+            lines.append(f"for {name} {crossing.meets} {crossing.value:.4g} ({between})")
+    verdicts = {beta.verdict for beta in curve.betas}
+    if lines or "unknown" in verdicts:
+        return "\n".join(lines) or "not known"
+    if len(verdicts) == 1 and "undecided" not in verdicts:
+        return "at all these values" if "meets" in verdicts else "at none of these values"
+    return "too close to tell at some values"
