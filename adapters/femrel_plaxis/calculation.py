@@ -34,11 +34,17 @@ class Failure:
     message: str
 
 
-def _failure(phase: Phase, log: object) -> Failure:
+def error_code(log: str) -> int | None:
     """LogInfo holds a bare code or a sentence with one, in the language of the interface."""
+    numbers = re.findall(r"(?i)code\W{0,3}?(-?\d{1,4})\b", log) or re.findall(
+        r"(?<![\w.])-?\d{1,4}(?![.,]?\d|\w)", log, re.ASCII
+    )
+    return int(numbers[-1]) if numbers else None
+
+
+def _failure(phase: Phase, log: object) -> Failure:
     text = str(log or "").strip()
-    numbers = re.findall(r"(?<![\w.,])-?\d{1,4}(?![.,]?\d|\w)", text)
-    code = int(numbers[-1]) if numbers else None
+    code = error_code(text)
     if code is not None and text == str(code):
         text = f"{_MEANINGS.get(code, 'calculation failed')} (code {code})"
     return Failure(code, f"{phase.label}: {text or 'calculation failed'}")

@@ -42,7 +42,11 @@ def check_study(bench: Workbench, inputs: Mapping[str, float]) -> list[str]:
                 check_result_name(output, reading)
         lines.append(f"{output.identity} knows the result of each response")
         seen = list(probes.of_output(output, bench))
-    return [*lines, *(f"Seen: {fact}" for fact in (*seen, *probes.of_input(bench, values)))]
+    try:
+        seen.extend(probes.of_input(bench, values))
+    except Refused as refusal:
+        seen.append(f"values that were accepted before are now refused: {refusal}")
+    return [*lines, *(f"Seen: {fact}" for fact in seen)]
 
 
 def _inputs(bench: Workbench, inputs: Mapping[str, float]) -> Iterator[str]:

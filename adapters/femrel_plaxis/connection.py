@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import shutil
 import threading
@@ -118,7 +119,7 @@ class Connection:
             link = self._input_link(HOST, program.port)
             if self._comes_up(link, program):
                 return link
-            ending = program.ending() or "it turned the first request down"
+            ending = program.ending() or "it turns requests down"
             self._release()
             # Once may be a port that another program took first. After a good start, it may be a
             # licence that comes back.
@@ -131,16 +132,18 @@ class Connection:
             self.watchdog.pause(min(2.0 ** (failures - 1) - 1, 60.0))
 
     def _comes_up(self, link: Link, program: Program) -> bool:
-        pauses = _pauses()
-        while program.ending() is None:
+        pauses, give_up = _pauses(), math.inf
+        while program.ending() is None and time.monotonic() < give_up:
             try:
                 link.named(["Materials"])
             except Denied:
-                return False  # another program has taken the port
+                # Plaxis is not quite ready, or another program has taken the port.
+                give_up = min(give_up, time.monotonic() + _OPENING_SECONDS)
             except LinkBroken:
-                self.watchdog.pause(next(pauses))
+                pass
             else:
                 return True
+            self.watchdog.pause(next(pauses))
         return False
 
     def _work_folder(self) -> Path:

@@ -177,7 +177,10 @@ class Run:
                 return factor, ""
             if not self._more_steps(phase):
                 return None, f"{phase.label}: ΣMsf has no plateau, and reached {factor:.3f}"
-            before, failure = factor, self._calculate([phase]).get(phase)
+            try:
+                before, failure = factor, self._calculate([phase]).get(phase)
+            except Refused as refusal:
+                return None, f"{phase.label}: {refusal}"
             # Breaking down twice at the same step is no plateau.
             doubtful = failure and failure.code == DOUBTFUL_COLLAPSE and not tail
             if failure and (doubtful or not _ran_its_course(phase, failure)):

@@ -7,6 +7,7 @@ import pytest
 
 from femrel_mock.standin import read_project
 from femrel_mock.standin.restrictions import eoed_limits
+from femrel_plaxis.calculation import error_code
 from tests.support.plaxis import (
     COLLAPSES,
     EOED_REFUSED,
@@ -137,6 +138,22 @@ def test_code_111_is_no_proof_of_collapse(plaxis_mock, flags):
     outcome = run_once(plaxis_mock("--fault", "stuck=1", *flags), {"Silt.phi": SOUND})
     assert (outcome.status, outcome.responses) == ("not_converged", {})
     assert kinds(outcome) == ["smaller_steps", "more_steps"]
+
+
+@pytest.mark.parametrize(
+    ("log", "code"),
+    [
+        ("101", 101),
+        ("-5", -5),
+        ("Soil body seems to collapse [Error code: 111] in step 45", 111),
+        ("Foutcode -5 in Phase_2", -5),
+        ("土体似乎坍塌，错误代码101", 101),
+        ("Phase_3 failed at ΣMstage 0.62", None),
+        ("", None),
+    ],
+)
+def test_the_code_is_found_in_any_language(log, code):
+    assert error_code(log) == code
 
 
 def test_a_factor_that_keeps_rising_is_not_converged(plaxis_mock, tmp_path):
