@@ -15,7 +15,7 @@ from femrel.methods import form
 from femrel.methods.estimate import Estimates, beta_of, pf_of
 from femrel.methods.sampling.campaign import Campaign, run_campaigns
 from femrel.methods.sampling.evidence import masses_of
-from femrel.runs.wrapper import Wrapper
+from femrel.runs.wrapper import Wrapper, combine
 from femrel.study.study import Event
 
 _TITLE = "Importance sampling"
@@ -78,7 +78,7 @@ def _sample(campaign: Campaign, first_order: Estimates) -> None:
             masses = masses_of(margins.g, margins.collapsed, campaign.names, event)
             # Later samples are better placed, and count for more.
             evidence.add(masses * weights[:, None], emphasis=min(drawn / fewest, 1.0) ** 2)
-            evidence.unseen = pf_of(_cleared(event, cleared, first_order))
+            evidence.unseen = pf_of(_cleared(campaign, event, cleared, first_order))
             campaign.keep_hits(event, margins, weights)
         campaign.searched = f"{drawn:,} samples"
         if campaign.has_met_second_mode():
@@ -86,14 +86,17 @@ def _sample(campaign: Campaign, first_order: Estimates) -> None:
         campaign.report(_TITLE, drawn / fewest)
 
 
-def _cleared(event: Event, by_sampling: float, first_order: Estimates) -> float:
+def _cleared(campaign: Campaign, event: Event, by_sampling: float, first_order: Estimates) -> float:
     """How far from the origin the limit must be, given that no sample has crossed it."""
-    distances = []
-    for name in event.members:
+    signed = np.where(campaign.origin.g[0] < 0, -1.0, 1.0)
+    for column, name in enumerate(campaign.names):
         found = first_order[Event((name,))]
         distance = abs(found.beta) if found.beta is not None else by_sampling
-        distances.append(distance if found.status == "bound" else min(distance, by_sampling))
-    return max(*distances, by_sampling) if event.parallel else min(distances)
+        signed[column] *= distance if found.status == "bound" else min(distance, by_sampling)
+    distance = abs(float(combine(signed, campaign.names, event)))
+    # Members can each be near, and still never fail (or hold) all at once.
+    needs_all = len(event.members) > 1 and event.parallel != campaign.evidence[event].origin_fails
+    return max(distance, by_sampling) if needs_all else distance
 
 
 def _design_point(event: Event, first_order: Estimates) -> Array | None:

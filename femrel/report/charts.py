@@ -1,0 +1,132 @@
+"""The report's graphs, as inline SVG. They hold no user's text: captions and legends are HTML."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from femrel.methods.estimate import Step
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+INK, GREY, RED = "#1c2733", "#66717d", "#b3261e"
+#: Okabe and Ito's, which colour-blind readers can tell apart.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "femrel",
+    "font.size": 8,
+    "axes.edgecolor": GREY,
+    "axes.labelcolor": GREY,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 6),
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9ed",
+    "grid.linewidth": 0.6,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.bottom": False,
+    "ytick.left": False,
+    "lines.linewidth": 1.3,
+}
+_WIDTH = 2.6
+
+
+class Curve(NamedTuple):
+    values: Sequence[float]
+    positions: Sequence[float] | None
+    colour: str
+
+
+class Charts:
+    """One for each page, since the ids inside its graphs must differ."""
+
+    def __init__(self) -> None:
+        self._numbers = itertools.count(1)
+
+    def profile(self, curves: Sequence[Curve]) -> Markup:
+        """Upright, as the wall stands. The first curve is the median's."""
+        has_positions = all(curve.positions for curve in curves if curve.values)
+        with _axes(3.3) as axes:
+            for index, (values, positions, colour) in enumerate(curves):
+                along = positions if positions and has_positions and values else range(len(values))
+                dashes, layer = ("-", 2) if index else ("--", 3)
+                axes.plot(np.array(values, dtype=float), along, dashes, color=colour, zorder=layer)
+            axes.set_ylabel("level or position" if has_positions else "index")
+            if not has_positions:
+                axes.invert_yaxis()
+                axes.locator_params(axis="y", integer=True)
+            return self._svg(axes)
+
+    def convergence(self, history: Sequence[Step], target: float | None, unit: str) -> Markup:
+        table = np.array([tuple(step) for step in history], dtype=float)
+        runs, beta, lower, upper = np.where(np.isfinite(table), table, np.nan).T
+        with _axes(1.8) as axes:
+            if np.isfinite(lower + upper).any():
+                axes.fill_between(runs, lower, upper, color=COLOURS[0], alpha=0.18, linewidth=0)
+            axes.plot(runs, beta, ".-", color=COLOURS[0], markersize=4)
+            # Wild first steps must not flatten the rest.
+            last = beta[np.isfinite(beta)][-1]
+            shown = [last - 0.2, last + 0.2, *beta, *lower, *upper]
+            if target is not None:
+                axes.axhline(target, color=RED, linestyle="--", linewidth=0.9)
+                shown += [target - 0.1, target + 0.1]
+            low, high = max(np.nanmin(shown), last - 2), min(np.nanmax(shown), last + 2)
+            axes.set(ylim=(low - 0.03, high + 0.03), xlabel=unit, ylabel="β")
+            axes.locator_params(axis="x", integer=True)
+            return self._svg(axes)
+
+    def parity(self, points: Sequence[tuple[float, float, str]]) -> Markup:
+        """Each point is calculated, predicted and a colour."""
+        calculated, predicted, colours = zip(*points, strict=True)
+        low, high = min(*calculated, *predicted), max(*calculated, *predicted)
+        margin = 0.08 * (high - low) + 0.005 * abs(high) or 1.0
+        ends = (low - margin, high + margin)
+        with _axes(2.1) as axes:
+            axes.plot(ends, ends, color=GREY, linewidth=0.7)
+            axes.scatter(calculated, predicted, s=14, c=list(colours), linewidths=0, zorder=3)
+            axes.set(xlim=ends, ylim=ends, xlabel="calculated", ylabel="predicted")
+            return self._svg(axes)
+
+    def _svg(self, axes: Axes) -> Markup:
+        from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+        buffer = io.StringIO()
+        FigureCanvasSVG(axes.figure).print_svg(buffer)  # type: ignore[arg-type, no-untyped-call]
+        text = buffer.getvalue()
+        box = re.findall(r'viewBox="[^"]*"', text)[0]
+        body = text[text.index('<g id="figure_1">') :]
+        body = re.sub(r'<g id="[^"]*"', "<g", body)
+        body = re.sub(r"""font-family:[^;"]*;?""", "", body)
+        body = re.sub(r'(id="|href="#|url\(#)', rf"\g<1>c{next(self._numbers)}", body)
+        body = re.sub(r"\s*\n\s*", " ", body)
+        return Markup(f'<svg class="chart" role="img" {box}>{body}')
+
+
+@contextmanager
+def _axes(height: float) -> Iterator[Axes]:
+    # Imported late, and never through pyplot: a report without graphs need not wait for it, and
+    # the figures and settings of a user's own script are left alone.
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    with mpl.rc_context():
+        mpl.rcdefaults()
+        mpl.rcParams.update(_STYLE)
+        # Fixed margins: a layout engine would double the time.
+        bottom = 0.4 / height
+        axes = Figure(figsize=(_WIDTH, height)).add_axes((0.22, bottom, 0.72, 0.94 - bottom))
+        axes.locator_params(nbins=4)
+        yield axes

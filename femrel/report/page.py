@@ -1,0 +1,64 @@
+"""The report: one HTML file that needs no script and no network, and prints on A4."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from pathlib import Path
+
+import jinja2
+
+from femrel.assessment.partial_factors import RELIABILITY_CLASSES
+from femrel.files.writing import write_atomic
+from femrel.methods.catalogue import METHODS
+from femrel.report import sections, wording
+from femrel.report.charts import Charts
+from femrel.result import Result
+
+
+def write_report(result: Result, path: Path) -> None:
+    write_atomic(path, render(result))
+
+
+def render(result: Result) -> str:
+    parts, charts = wording.parts_of(result), Charts()
+    panels = {
+        "profiles": sections.profiles(result, charts),
+        "convergence": sections.convergence(result, parts, charts),
+        "predictions": sections.predictions(result, charts),
+    }
+    troubled_runs, lists_all_runs = sections.troubled_runs(result)
+    return _template().render(
+        result=result,
+        study=result.study,
+        tables=result.study.tables,
+        method=METHODS[result.method].title,
+        classes=RELIABILITY_CLASSES,
+        parts=parts,
+        headline=wording.headline(parts),
+        warnings=list(wording.warnings_of(result)),
+        scale=sections.scale_of(parts),
+        settled=[part for part in parts if sections.is_settled_at_once(part)],
+        troubled_runs=troubled_runs,
+        lists_all_runs=lists_all_runs,
+        sections=sections,
+        **{key: list(itertools.islice(made, sections.MOST_PANELS)) for key, made in panels.items()},
+    )
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("femrel.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        beta=wording.beta,
+        interval=wording.interval,
+        probability=wording.probability,
+        fixed=wording.fixed,
+        number=wording.number,
+    )
+    return environment.get_template("report.html")

@@ -1,0 +1,159 @@
+"""The content of the report's tables and graphs, ready for the template."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from markupsafe import Markup
+
+from femrel.report.charts import COLOURS, INK, Charts, Curve
+from femrel.report.wording import Part, number
+from femrel.result import LimitStateResult, Responses, Result
+from femrel.runs.store import Run
+from femrel.study.study import Study
+
+MOST_PANELS = 12
+#: A design point shows the variables with at least this α, and folds the others away.
+SMALL_ALPHA, _MOST_VARIABLES = 0.05, 12
+#: Reading a store takes about a second for so many runs.
+_MOST_RUNS_READ, _MOST_RUNS_LISTED = 3000, 200
+
+
+class Panel(NamedTuple):
+    caption: str
+    svg: Markup
+
+
+class Scale(NamedTuple):
+    """The axis of β that all rows of the verdict share."""
+
+    low: int
+    high: int
+
+    def place(self, beta: float) -> float:
+        """In per cent of the width."""
+        inside = min(max(beta, self.low), self.high)
+        return round(4 + 92 * (inside - self.low) / (self.high - self.low), 2)
+
+    @property
+    def ticks(self) -> range:
+        return range(self.low, self.high + 1, math.ceil((self.high - self.low) / 6))
+
+
+def scale_of(parts: Sequence[Part]) -> Scale:
+    values = [
+        min(max(value, -9.0), 9.0)
+        for part in parts
+        for value in (part.result.beta, part.result.target_beta)
+        if value is not None
+    ]
+    return Scale(math.floor(min(values, default=3) - 0.3), math.ceil(max(values, default=4) + 0.3))
+
+
+def ranked(state: LimitStateResult) -> tuple[list[str], list[str]]:
+    """The variables that govern, and the others. One with a doubtful value is always shown."""
+    names = sorted(state.alpha, key=lambda name: -abs(state.alpha[name]))
+    leading = [n for n in names[:_MOST_VARIABLES] if abs(state.alpha[n]) >= SMALL_ALPHA]
+    if len(names) <= 6:
+        leading = names
+    shown = [name for name in names if name in leading or is_doubtful(state, name)]
+    return shown, [name for name in names if name not in shown]
+
+
+def is_doubtful(state: LimitStateResult, variable: str) -> bool:
+    return any(f"doubtful: {variable} = " in warning for warning in state.warnings)
+
+
+def colours_of(result: Result) -> dict[str, str]:
+    return dict(zip(result.limit_states, itertools.cycle(COLOURS)))
+
+
+def response_cases(result: Result) -> list[tuple[str, str, Responses]]:
+    """Label, colour and responses: the median's, then each design point's."""
+    colours = colours_of(result)
+    cases = [(n, colours[n], s.responses) for n, s in result.limit_states.items()]
+    return [("Median", INK, result.responses_at_median), *(c for c in cases if c[2].values)]
+
+
+def response_names(result: Result) -> list[str]:
+    return list(dict.fromkeys(n for _, _, case in response_cases(result) for n in case.values))
+
+
+def peak(value: float | Sequence[float | None] | None) -> str:
+    """A number as it is; of an array, the value furthest from zero."""
+    if isinstance(value, Sequence):
+        return number(max((x for x in value if x is not None), key=abs, default=None))
+    return number(value)
+
+
+def profiles(result: Result, charts: Charts) -> Iterator[Panel]:
+    cases = response_cases(result)[: len(COLOURS) + 1]
+    for name in response_names(result):
+        curves = [
+            Curve(values if isinstance(values := case.values.get(name), list) else [], at, colour)
+            for _, colour, case in cases
+            for at in [case.positions.get(name)]
+        ]
+        if any(len(curve.values) > 1 for curve in curves):
+            yield Panel(name, charts.profile(curves))
+
+
+def is_settled_at_once(part: Part) -> bool:
+    """Whether its history is so short or so flat that a line of text says it all."""
+    betas = [step.beta for step in part.result.history if math.isfinite(step.beta)]
+    return bool(betas) and (len(betas) < 4 or max(betas) - min(betas) < 0.01)
+
+
+def convergence(result: Result, parts: Iterable[Part], charts: Charts) -> Iterator[Panel]:
+    formulas = result.study.formulas
+    for part in parts:
+        history = part.result.history
+        if is_settled_at_once(part) or not any(math.isfinite(step.beta) for step in history):
+            continue
+        members = getattr(part.result, "members", [part.name])
+        unit = "runs" if any(map(formulas.responses_of, members)) else "evaluations or steps"
+        yield Panel(part.name, charts.convergence(history, part.result.target_beta, unit))
+
+
+def predictions(result: Result, charts: Charts) -> Iterator[Panel]:
+    colours = colours_of(result)
+    points: defaultdict[str, list[tuple[float, float, str]]] = defaultdict(list)
+    for name, state in result.limit_states.items():
+        for check in state.checks:
+            if math.isfinite(check.calculated + check.predicted):
+                points[check.response].append((check.calculated, check.predicted, colours[name]))
+    for response, pairs in points.items():
+        size = max(abs(calculated) for calculated, _, _ in pairs)
+        error = max(abs(calculated - predicted) for calculated, predicted, _ in pairs)
+        caption = f"{response}: within {100 * error / size:.1f} %" if size else response
+        yield Panel(caption, charts.parity(pairs))
+
+
+def troubled_runs(result: Result) -> tuple[list[Run], bool]:
+    """Stored runs that failed or were treated, and whether that is all of them."""
+    if not result.runs.failed and not result.runs.treatments:
+        return [], True
+    found: list[Run] = []
+    for count, run in enumerate(result._stored_runs()):
+        if count == _MOST_RUNS_READ or len(found) == _MOST_RUNS_LISTED:
+            return found, False
+        if run.outcome.status != "ok" or run.outcome.treatments:
+            found.append(run)
+    return found, True
+
+
+def response_definitions(study: Study) -> dict[str, str]:
+    """As the study words them, where it says more than their names."""
+    given = (study.tables.model or {}).get("responses")
+    if not isinstance(given, Mapping):
+        return {}
+    return {
+        name: ", ".join(f"{key}: {value}" for key, value in definition.items())
+        if isinstance(definition, Mapping)
+        else str(definition)
+        for name, definition in given.items()
+    }

@@ -1,0 +1,152 @@
+"""Numbers and verdicts as the report words them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from femrel.result import Reliability, Result
+
+NOTHING = "–"
+_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+
+class Part(NamedTuple):
+    """A limit state or a system."""
+
+    name: str
+    description: str
+    result: Reliability
+    is_system: bool
+
+
+class Headline(NamedTuple):
+    #: A verdict, or "none" without a target.
+    tone: str
+    title: str
+    sentences: list[str]
+
+
+def parts_of(result: Result) -> list[Part]:
+    states = result.study.tables.limit_states
+    parts = [Part(n, states[n].description, s, False) for n, s in result.limit_states.items()]
+    # One limit state is its own system, unless that has another target to meet.
+    target = result.system.target_beta
+    if len(parts) > 1 or target not in (None, parts[0].result.target_beta):
+        parts.append(Part("Whole system", "Any limit state fails", result.system, True))
+    for name, system in result.systems.items():
+        word = "All" if system.kind == "parallel" else "Any"
+        parts.append(Part(name, f"{word} of {', '.join(system.members)}", system, True))
+    return parts
+
+
+def headline(parts: Sequence[Part]) -> Headline:
+    def named(verdict: str) -> list[str]:
+        return [part.name for part in parts if part.result.verdict == verdict]
+
+    unconverged = [part.name for part in parts if part.result.status == "unconverged"]
+    findings = {
+        "β is below the target for {}.": named("fails"),
+        "For {}, β is too close to the target to tell.": named("undecided"),
+        "The calculation did not converge for {}: do not use that β for a design.": unconverged,
+        "The target is met by {}.": named("meets"),
+    }
+    sentences = [text.format(_listed(names)) for text, names in findings.items() if names]
+    if named("fails"):
+        return Headline("fails", "The target is not met", sentences)
+    if unconverged:
+        return Headline("unknown", "No verdict: not converged", sentences)
+    if named("undecided"):
+        return Headline("undecided", "Too close to the target to tell", sentences)
+    if named("meets"):
+        untested = [p.name for p in parts if p.result.verdict is None and not p.is_system]
+        sentences += [f"No target is set for {_listed(untested)}."] if untested else []
+        return Headline("meets", "The target is met", sentences)
+    whole = next((part for part in parts if part.is_system), parts[0])
+    value = beta(whole.result)
+    return Headline(
+        "none",
+        f"β {value}" if value[0] in "≥≤" else f"β = {value}",
+        [f"For {_listed([whole.name])}. The study sets no target, so there is no verdict."],
+    )
+
+
+def warnings_of(result: Result) -> Iterator[tuple[list[str], str]]:
+    """Each warning once, with the limit states and systems that it is about."""
+    about: dict[str, list[str]] = {warning: [] for warning in result.warnings}
+    for part in parts_of(result):
+        for warning in part.result.warnings:
+            if warning not in result.warnings:
+                about.setdefault(warning, []).append(part.name)
+    return ((names, warning) for warning, names in about.items())
+
+
+def beta(part: Reliability) -> str:
+    if part.beta is None:
+        return NOTHING
+    # A bound is rounded outwards, so that it claims no more than is known.
+    if sign := _bound_sign(part):
+        return f"{'≥' if sign > 0 else '≤'} " + fixed(
+            sign * math.floor(sign * part.beta * 10 + 1e-6) / 10, 1
+        )
+    target = part.target_beta
+    hides_shortfall = target is not None and part.beta < target <= round(part.beta, 2)
+    return fixed(math.floor(part.beta * 1000) / 1000, 3) if hides_shortfall else fixed(part.beta)
+
+
+def interval(part: Reliability) -> str:
+    low, high = part.beta_interval or (None, None)
+    if part.status == "bound" or (low is None and high is None):
+        return NOTHING
+    if low is None or high is None:
+        return f"above {fixed(low)}" if high is None else f"below {fixed(high)}"
+    return f"{fixed(low)} to {fixed(high)}"
+
+
+def probability(part: Reliability) -> str:
+    if part.pf is None:
+        return NOTHING
+    sign = {1: "≤ ", -1: "≥ ", 0: ""}[_bound_sign(part)]
+    if part.pf > 0.999:
+        return "> 0.999"
+    return sign + (f"{part.pf:.3f}" if part.pf >= 0.01 else _scientific(part.pf, 1))
+
+
+def fixed(value: float | None, decimals: int = 2, *, signed: bool = False) -> str:
+    if value is None or not math.isfinite(value):
+        return NOTHING
+    rounded = round(value, decimals) + 0.0
+    return f"{rounded:{'+' if signed and rounded else ''}.{decimals}f}".replace("-", "−")
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """To so many significant digits, and in full up to ten million."""
+    if value is None or not math.isfinite(value):
+        return NOTHING
+    if value and not 1e-4 <= abs(value) < 1e7:
+        return _scientific(value, digits - 1)
+    text = f"{value:,.0f}" if abs(value) >= 10**digits - 1 else f"{value + 0.0:,.{digits}g}"
+    # A thin space, since half of the readers take a comma for the decimal sign.
+    return text.replace(",", "\u202f" if abs(value) >= 9999.5 else "").replace("-", "−")
+
+
+def _scientific(value: float, decimals: int) -> str:
+    mantissa, exponent = f"{value:.{decimals}e}".split("e")
+    mantissa = mantissa.rstrip("0").rstrip(".") if decimals > 1 else mantissa
+    return f"{mantissa.replace('-', '−')}·10{str(int(exponent)).translate(_SUPERSCRIPTS)}"
+
+
+def _bound_sign(part: Reliability) -> int:
+    """1 if β is only known to be at least its value, -1 at most, and 0 if it is an estimate."""
+    low, high = part.beta_interval or (None, None)
+    if high is None and low is not None and low == part.beta:
+        return 1
+    return -1 if low is None and high is not None and high == part.beta else 0
+
+
+def _listed(names: Sequence[str]) -> str:
+    names = ["the whole system" if name == "Whole system" else name for name in names]
+    if len(names) > 8:
+        names = [*names[:6], f"{len(names) - 6} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,136 @@
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import matplotlib as mpl
+import pytest
+
+import femrel
+from femrel.adapter import Outcome, Treatment
+from femrel.report import wording
+from femrel.report.page import render
+from femrel.runs.store import Run
+from tests.support.costly import formula_study, total
+from tests.support.reports import FORMULA_LIKE, NAME, TITLE, wall, wall_result
+
+
+class Page(HTMLParser):
+    def __init__(self, result):
+        super().__init__()
+        self.tags, self.ids, self.links, self._words = [], [], [], []
+        self.html = render(result)
+        self.feed(self.html)
+        self.text = " ".join("".join(self._words).split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self._words.append(" " * (tag in ("td", "th", "small")))
+        self.ids += [value for key, value in attrs if key == "id"]
+        self.links += [value for key, value in attrs if key.endswith(("href", "src"))]
+
+    def handle_data(self, data):
+        if self.tags[-1:] != ["style"]:
+            self._words.append(data)
+
+
+@pytest.fixture(scope="module")
+def page():
+    return Page(wall_result())
+
+
+def test_the_verdict_comes_first_and_the_rest_in_order(page):
+    assert re.findall('<section id="(.*?)"', page.html) == [
+        *("verdict", "design-points", "systems", "responses", "convergence", "predictions"),
+        *("runs", "inputs", "reproduction"),
+    ]
+
+
+def test_the_figures_are_those_of_the_result(page):
+    result = wall_result()
+    for state in result.limit_states.values():
+        low, high = state.beta_interval
+        assert f"{state.beta:.2f} {low:.2f} to {high:.2f}" in page.text
+    state = result.limit_states[NAME]
+    factors = [state.partial_factors, *state.partial_factors_by_class.values()]
+    assert " ".join(f"{level['phi'].factor:.2f}" for level in factors) in page.text
+    assert f"+{state.alpha['phi']:.2f} 32 (!) {state.design_point['phi']:.4g}" in page.text
+    assert "physically doubtful" in page.text
+    assert result.provenance.model_fingerprint in page.text
+    assert f"{result.runs.failures['not_converged']} Not converged" in page.text
+
+
+def test_it_is_self_contained_and_text_stays_text(page):
+    assert not {"script", "b", "link", "img", "iframe"} & set(page.tags)
+    assert "http" not in page.html.replace("http-equiv", "")
+    assert len(set(page.ids)) == len(page.ids)
+    assert {link[1:] for link in page.links} <= set(page.ids)
+    for text in (TITLE, NAME, FORMULA_LIKE, "$both$", "<i>gave up"):
+        assert text in page.text
+
+
+def test_the_mock_is_named_on_top_and_on_every_printed_page(page):
+    assert "Not for design" not in page.html
+    mocked = Page(replace(wall_result("form"), mock=True))
+    assert mocked.text.index("not from Plaxis") < mocked.text.index("Verdict")
+    assert re.search("@page.*Not for design", mocked.html)
+    assert "Checked by" not in mocked.text
+
+
+@pytest.mark.parametrize("method", ["auto", "form", "sorm", "ds", "mc", "is", "subset"])
+def test_every_method_on_formulas_alone(method):
+    study = formula_study(1, {"near": "2 - u0", "certain": "u0 - 99"}, target_beta=1.5)
+    text = Page(femrel.run(study, method=method)).text
+    assert "The target is not met β is below the target for certain and the whole system." in text
+    assert "certain ≤ −" in text
+    assert not re.search(r"\b(nan|inf|None)\b(?!\.)", text)
+
+
+@pytest.mark.parametrize(
+    ("g", "target", "title"),
+    [
+        ("3 - u0", 2.0, "The target is met"),
+        ("3 - u0", None, "β = 3.00"),
+        ("99 - u0", None, "β ≥ "),
+        ("3.797 - u0", 3.8, "g 3.79"),
+    ],
+)
+def test_headlines(g, target, title):
+    study = formula_study(1, g, target_beta=target)
+    assert title in Page(femrel.run(study, method="form")).text
+
+
+@pytest.mark.parametrize("limit", [{"max_runs": 3}, {"time_limit": 0}])
+def test_a_job_that_has_hardly_begun(limit):
+    result = femrel.run(wall("form"), **limit)
+    text = Page(result).text
+    assert "No verdict: not converged" in text
+    assert "Meets" not in text
+    assert result.warnings[0] in text
+
+
+def test_a_hundred_variables_are_folded_away():
+    page = Page(femrel.run(formula_study(100, f"30 - {total(100)}"), method="form"))
+    assert "88 more variables, with |α| of 0.10 or less" in page.text
+
+
+def test_a_hundred_thousand_runs_are_not_all_read():
+    moved = Outcome(treatments=(Treatment("repaired", "Clay.EOedRef moved from 1 to 2"),))
+    runs = (Run(inputs={}, outcome=moved, id=number) for number in range(100_000))
+    page = Page(replace(wall_result(), _stored_runs=lambda: runs))
+    assert "Clay.EOedRef moved from 1 to 2" in page.text
+    assert "Only the first are listed" in page.text
+    assert next(runs).id < 1000
+
+
+def test_a_users_matplotlib_settings_neither_matter_nor_change(page):
+    with mpl.rc_context({"text.usetex": True, "axes.facecolor": "black"}):
+        assert render(wall_result()) == page.html
+        assert mpl.rcParams["text.usetex"]
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(0.0, "0"), (-0.016, "−0.016"), (9999.6, "10\u202f000"), (2.1e8, "2.1·10⁸"), (None, "–")],
+)
+def test_numbers(value, text):
+    assert wording.number(value) == text

@@ -1,0 +1,46 @@
+"""A small wall with awkward names, for the tests of the report and the export."""
+
+import functools
+
+import numpy as np
+
+import femrel
+from femrel.jobs.job import JobOptions
+from femrel.jobs.running import run_job
+from tests.support.problems import scatter
+
+NAME, FORMULA_LIKE = "<b>Sand", "=1+1"
+TITLE = "$x^{$ </title><script>document.title = 'broken'</script> 岸壁"
+MESSAGE = "=HYPERLINK(1) <i>gave up\x07"
+
+
+def solve(x):
+    if scatter(x) < 0.15:
+        raise femrel.NotConverged(MESSAGE)
+    z = np.linspace(0, -20, 11)
+    return {"M": x["q"] * 30 / x["phi"] * np.sin(z / -20 * np.pi), "z": z, "F": x["q"] / 2}
+
+
+def wall(method="auto"):
+    model = {"function": solve, "responses": ["M", "F"], "positions": {"M": "z"}}
+    sand = {"distribution": "normal", "mean": 32, "cov": 0.12, "characteristic": 27}
+    load = {"distribution": "gumbel", "mean": 100, "cov": 0.1, "characteristic": 100}
+    return femrel.Study(
+        title=TITLE,
+        target_beta=3.8,
+        model={"adapter": "python", **model},
+        variables={
+            "phi": {**sand, "description": NAME, "unit": FORMULA_LIKE},
+            "q": load,
+            "R": {"distribution": "lognormal", "mean": 250, "cov": 0.04},
+        },
+        inputs={"phi": "phi", "q": "q"},
+        limit_states={NAME: "R - max(M)", FORMULA_LIKE: "75 - F"},
+        systems={"$both$": {"parallel": [NAME, FORMULA_LIKE]}},
+        analysis={"method": method},
+    )
+
+
+@functools.cache
+def wall_result(method="auto"):
+    return run_job(wall(method), JobOptions())
