@@ -72,6 +72,12 @@ def test_a_sweep_into_collapse_counts_it():
     assert any("collapse" in warning for warning in far.warnings)
 
 
+def test_beyond_reach_a_beta_is_a_bound_and_the_crossing_a_range():
+    curve = sweep(linear(), "depth", [-1.0, 1.3]).curves.system
+    assert (curve.betas[0].status, str(curve.betas[0])) == ("bound", "> 6.0")
+    assert (curve.crossings[0].value, curve.crossings[0].interval) == (None, (-1.0, 1.3))
+
+
 def test_too_few_runs_give_no_crossing_and_say_so():
     result = sweep(linear(), "depth", [0.8, 1.4], max_runs=6)
     assert not result.converged

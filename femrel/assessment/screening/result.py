@@ -45,7 +45,8 @@ class Screening(Finding):
         from matplotlib.figure import Figure
 
         rows = {as_text(name): item.changes for name, item in self.variables.items()}
-        rows = {"fixed together": self.together, **dict(list(rows.items())[-60:])}
+        rows = dict(list(rows.items())[-60:])
+        rows = {"fixed together": self.together, **rows} if self.fixed else rows
         figure = Figure(figsize=(8.5, 1.8 + 0.22 * len(rows)), layout="constrained")
         axes = figure.subplots()
         for index, label in enumerate(self.together.labelled()):
@@ -54,6 +55,9 @@ class Screening(Finding):
             if shown:
                 marker = "osD^v<>P"[index % 8]
                 axes.plot(*zip(*shown, strict=True), marker, ms=5, alpha=0.8, label=as_text(label))
+        for y, row in enumerate(rows.values()):
+            if any(change and change.change is None for change in row.labelled().values()):
+                axes.text(0.99, y, "large →", ha="right", transform=axes.get_yaxis_transform())
         axes.axvspan(-self.max_change, self.max_change, color="C2", alpha=0.12, label="allowed")
         axes.set_xscale("symlog", linthresh=2 * self.max_change)
         axes.xaxis.set_major_formatter("{x:g}")
@@ -64,5 +68,5 @@ class Screening(Finding):
         axes.set(xlabel="Change of β when fixed at the median", ylim=(-1, len(rows)))
         axes.set_title(headline(self))
         axes.grid(alpha=0.3)
-        axes.legend(loc="lower right")
+        figure.legend(loc="outside right center")
         return figure

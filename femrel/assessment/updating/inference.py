@@ -89,7 +89,7 @@ def update_job(
         is_known = situation is not None and (situation.is_confirmed or not job.tally.stopped)
         result = Update(
             **about_job(job, warnings),
-            **_distributions(situation and situation.posterior, posed, measurements),
+            **_distributions(situation.posterior if situation else None, posed, measurements),
             converged=all(map(all_converged, betas)),
             measurements=measurements.source,
             model_error=model_error,
@@ -174,9 +174,9 @@ def _doubts(situation: Updated, fit: Misfit, measurements: Measurements) -> Iter
         chance = "below 1e-6" if fit.probability < 1e-6 else f"{fit.probability:.1g}"
         yield (
             f"The model {how} these readings: the chance of such a misfit is {chance}. The "
-            f"furthest from what was expected is {worst.response} = {worst.value:g} ({worst.place}), by "
-            f"{fit.distance:.3g} standard deviations. Check units, signs, the zero reading, the "
-            "loads at the time and the errors, and then the model."
+            f"furthest from what was expected is {worst.response} = {worst.value:g} "
+            f"({worst.place}), by {fit.distance:.3g} standard deviations. Check units, signs, "
+            "the zero reading, the loads at the time and the errors, and then the model."
         )
     elif situation.blur > 1:
         yield (

@@ -25,7 +25,8 @@ def plot_update(update: Update) -> Figure:
     singles = [reading for key, group in groups.items() if key not in along for reading in group]
     panels = len(profiles) + bool(singles)
     figure = Figure(figsize=(max(10, 2.8 * panels), 9), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[3, 2])
+    grid = figure.add_gridspec(2, 1, height_ratios=[3, 2])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     upper = top.subplots(1, max(panels, 1), squeeze=False)[0]
     for axes, ((response, loads), readings) in zip(upper, profiles, strict=False):
         _profile(axes, sorted(readings, key=lambda reading: reading.level or 0.0))
@@ -69,7 +70,7 @@ def _ranges(axes: Axes, rows: Sequence[tuple[Spread, Spread]], labels: Sequence[
 
 
 def _standard(values: np.ndarray, prior: Spread) -> np.ndarray:
-    return (values - prior.mean) / (prior.std or abs(prior.mean) or 1.0)
+    return np.asarray((values - prior.mean) / (prior.std or abs(prior.mean) or 1.0))
 
 
 def _singles(axes: Axes, readings: Sequence[FittedReading]) -> None:

@@ -144,12 +144,12 @@ def _show(result: Sweep) -> Iterator[tuple[str, Beta]]:
 
 
 def _where_met(curve: Curve, name: str) -> str:
-    def end(value: float | None) -> str:
-        return "beyond the sweep" if value is None else f"{value:.4g}"
+    def end(value: float | None, side: str) -> str:
+        return f"{side} the sweep" if value is None else f"{value:.4g}"
 
     lines = []
     for crossing in curve.crossings:
-        between = " to ".join(map(end, crossing.interval))
+        between = " to ".join(map(end, crossing.interval, ("below", "above")))
         if crossing.value is None:
             lines.append(f"for {name} {crossing.meets} some value from {between}")
         else:

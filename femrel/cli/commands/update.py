@@ -119,4 +119,6 @@ def _print_fit(result: Update) -> None:
         ],
         title="Fit (root mean square)",
     )
+    if loads := dict.fromkeys(name for reading in result.readings for name in reading.loads):
+        console.out.print(f"Given at the time of the readings: {', '.join(loads)}.")
     console.out.print(f"Model error, unless a row has its own: {100 * result.model_error:g} %.\n")
