@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from femrel.adapter import Array
 from femrel.runs.wrapper import Wrapper
 
-#: In standard deviations: close enough for a parabola to fit, far enough to change the solver's path.
-_SPACING = 0.02
-_RUNS = 6
+#: In standard deviations: a parabola still fits, and the solver's path already changes.
+SPACING = 0.02
+RUNS = 6
 
 
 def estimate_noise(wrapper: Wrapper) -> dict[str, float]:
@@ -20,20 +21,29 @@ def estimate_noise(wrapper: Wrapper) -> dict[str, float]:
         return noise
     direction = np.zeros(space.dimension)
     direction[:count] = np.random.default_rng(0).choice([-1.0, 1.0], count) / np.sqrt(count)
-    # A smooth model shows itself after three runs; with workers, six take no longer.
-    for runs in (3, _RUNS) if wrapper.workers < 3 else (_RUNS,):
-        along = _SPACING * np.arange(runs + 1)
+    # A smooth model shows itself after three runs.
+    for runs in (3, RUNS):
+        along = SPACING * np.arange(runs + 1)
         margins = wrapper.evaluate(np.outer(along, direction), neighbours=0)
         is_smooth = True
         for name, g in zip(wrapper.names, margins.g.T, strict=True):
-            known = np.isfinite(g)
-            if known.sum() < 4:
+            found = scatter_of(along, g, degree=2)
+            if found is None:
                 is_smooth = False
             elif wrapper.responses[name]:
-                fit = np.polynomial.Polynomial.fit(along[known], g[known], 2)
-                misfit = g[known] - fit(along[known])
-                noise[name] = float(np.sqrt(misfit @ misfit / (known.sum() - 3)))
-                is_smooth &= bool(noise[name] <= 2e-4 * np.ptp(g[known]))
+                noise[name] = found
+                is_smooth &= bool(found <= 2e-4 * np.ptp(g[np.isfinite(g)]))
         if is_smooth:
             break
     return noise
+
+
+def scatter_of(along: Array, values: Array, *, degree: int) -> float | None:
+    """The standard deviation around a polynomial; None if too few of the values are finite."""
+    known = np.isfinite(values)
+    freedom = int(known.sum()) - degree - 1
+    if freedom < 1:
+        return None
+    fit = np.polynomial.Polynomial.fit(along[known], values[known], degree)
+    misfit = values[known] - fit(along[known])
+    return float(np.sqrt(misfit @ misfit / freedom))

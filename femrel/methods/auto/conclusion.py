@@ -25,6 +25,8 @@ _BLOCK, _MOST_BLOCKS = 4000, 50
 _SAMPLING_AIM = 0.15
 #: The part of it that is set aside for error in the kernels themselves, which no draw shows.
 _UNSEEN_ERROR = 0.3
+#: The scouts reach 2.5 standard deviations or more, so none of them standing shows this much.
+_ALWAYS_COLLAPSES = -2.0
 
 
 class _Sample(NamedTuple):
@@ -56,6 +58,9 @@ def conclude(learner: Learner) -> Estimates:
 def _of_track(learner: Learner, track: Track) -> Estimate:
     survey = track.survey
     assert survey is not None
+    if learner.has_scouted and learner.always_collapses(track):
+        why = "The soil collapses in every run, near the median and far from it. Check the model."
+        return replace(bound(_ALWAYS_COLLAPSES, why, is_lower=False), collapse_share=1.0)
     reasons = _reasons_for_doubt(learner, track)
     if track.is_beyond_limit and not track.is_precise:
         estimate = _bound(learner, survey, track.limit, reasons)

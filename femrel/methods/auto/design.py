@@ -49,6 +49,14 @@ def scouts(space: Space, known: Array, radius: float, rng: np.random.Generator) 
     return _in_space(space, np.array(points).reshape(-1, count))
 
 
+def around(space: Space, u: Array, radius: float, count: int, rng: np.random.Generator) -> Array:
+    """Runs at `radius`, turned some 30° from a run."""
+    size = space.model_dimension
+    heading = u[:size] / max(float(np.linalg.norm(u[:size])), 1e-9)
+    rays = heading + 0.6 * rng.normal(size=(count, size)) / np.sqrt(size)
+    return _in_space(space, radius * rays / np.linalg.norm(rays, axis=1, keepdims=True))
+
+
 def _fill_gaps(known: Array, radius: float) -> list[Array]:
     count = known.shape[1]
     rays = np.random.default_rng(0).normal(size=(400, count))

@@ -6,7 +6,7 @@ import numpy as np
 
 from femrel.adapter import Array
 from femrel.methods.auto.confirmation import is_near
-from femrel.methods.auto.design import scouts
+from femrel.methods.auto.design import around, scouts
 from femrel.methods.auto.evidence import Evidence
 from femrel.methods.auto.survey import Survey, find_focus
 from femrel.methods.auto.track import CLEARLY_SAFE, Track
@@ -60,14 +60,13 @@ class Learner:
         self._survey(surrogate, [track for track in tracks if not track.is_settled])
         if not self._open_tracks():
             self._survey(surrogate, tracks)
-        open_tracks = self._open_tracks()
-        if may_scout or not open_tracks:
+        if may_scout or not self._open_tracks():
             points = self._scouts()
             self.has_scouted = not len(points)
             if len(points):
                 self.wrapper.announce("Looking for failure elsewhere", self._expected_runs())
                 return points
-        if not open_tracks:
+        if not (open_tracks := self._open_tracks()):
             return self.evidence.u[:0]
         names = ", ".join("+".join(track.event.members) for track in open_tracks)
         self.wrapper.announce(f"Refining {names}", self._expected_runs())
@@ -78,11 +77,18 @@ class Learner:
         pairs = zip(open_tracks, shares, strict=True)
         return np.vstack([self._choose(track, len(share)) for track, share in pairs])
 
+    def always_collapses(self, track: Track) -> bool:
+        evidence, names = self.evidence, track.event.members
+        runs = self.wrapper.margins_of(evidence.u, evidence.outcomes, names)
+        answered = ~np.isnan(runs.g)
+        return bool(answered.any() and np.all(runs.g[answered] == -np.inf))
+
     def _open_tracks(self) -> list[Track]:
         return [
             track
             for track in self.tracks.values()
             if not track.is_settled
+            and not (self.has_scouted and self.always_collapses(track))
             and track.blind_rounds < _PATIENCE
             and self.wrapper.needs_model(track.event.members)
             and self.wrapper.space.model_dimension
@@ -124,7 +130,29 @@ class Learner:
             return self.evidence.u[:0]
         betas = [track.survey.beta for track in self.tracks.values() if track.survey]
         radius = float(np.clip(max(betas) + 0.7, 2.5, CLEARLY_SAFE))
-        return scouts(space, self.evidence.u, radius, self.rng)
+        points = scouts(space, self.evidence.u, radius, self.rng)
+        if len(points):
+            return points
+        return np.vstack([points, *(self._pursue(track) for track in self.tracks.values())])
+
+    def _pursue(self, track: Track) -> Array:
+        """Before a bound with no failure in sight: does g keep falling around its lowest run?"""
+        survey, evidence, names = track.survey, self.evidence, track.event.members
+        size = self.wrapper.space.model_dimension
+        if (
+            not survey
+            or survey.focus.likely
+            or not track.is_beyond_limit
+            or track.pursuits > 2 * size
+        ):
+            return evidence.u[:0]
+        runs = self.wrapper.margins_of(evidence.u, evidence.outcomes, names)
+        g = np.nan_to_num(survey.focus.side * runs.of(track.event), nan=np.inf)
+        if not self.wrapper.needs_model(names) or not g.min() < 0.8 * g[0]:
+            return evidence.u[:0]
+        count = max(self.wrapper.workers, size // 4)
+        track.pursuits += count
+        return around(self.wrapper.space, evidence.u[g.argmin()], track.limit, count, self.rng)
 
     def _expected_runs(self) -> int:
         """A rough forecast: the doubt falls with the root of the runs spent on it."""

@@ -29,6 +29,8 @@ class Track:
         self.history: list[Step] = []
         #: Rounds in which runs could only go where the model gives no answer.
         self.blind_rounds = 0
+        #: Runs spent on looking for failure around the least safe run.
+        self.pursuits = 0
         #: The answer that runs are now testing, and the first trial that had no part in it.
         self._claim: tuple[float, int] | None = None
 

@@ -13,6 +13,7 @@ _STEPS = (0.002, 0.02, 0.2, 0.5, 1.0)
 _LARGEST_ONE_SIDED_STEP = 0.02
 #: With more model variables than this, those that noise hides are stepped less often.
 _FEW = 6
+_WEAK = 0.2
 
 
 def step_for(blur: float, variables: int) -> float:
@@ -71,12 +72,18 @@ class LocalModel:
         count = margin.model_dimension
         tried = self.heard.copy()
         both_ways = tried & self.is_coarse
+        sizes = np.full(count, self.step)
         if earlier and earlier.is_coarse and self.is_coarse and count > _FEW:
-            both_ways = earlier.heard
+            # A weak variable can take a longer step, which lifts it out of the noise.
+            sizes[np.abs(earlier._slopes) < _WEAK * earlier.steepness] *= 2
             if length(earlier.all_tried_at) and length(centre.u - earlier.all_tried_at) < 2:
-                tried, self.all_tried_at = earlier.heard, earlier.all_tried_at
+                tried, both_ways, self.all_tried_at = (
+                    earlier.heard,
+                    earlier.heard,
+                    earlier.all_tried_at,
+                )
         # The first step leads back towards the median, where collapse is less likely.
-        inwards = np.where(space.scores(centre.u[:count]) > 1e-9, -self.step, self.step)
+        inwards = np.where(space.scores(centre.u[:count]) > 1e-9, -sizes, sizes)
         steps = np.diag(inwards)
         moves, changes = self._run(np.vstack([steps[tried], -steps[both_ways]]))
         lost = tried & (np.abs(moves).max(axis=0, initial=0.0) < self.step / 2)
@@ -85,7 +92,7 @@ class LocalModel:
             moves, changes = np.vstack([moves, again[0]]), np.concatenate([changes, again[1]])
         slopes = np.zeros(count)
         slopes[tried] = np.linalg.lstsq(moves[:, tried], changes, rcond=None)[0]
-        self._slope_error = margin.noise / self.step * np.where(both_ways, 0.5**0.5, 2**0.5)
+        self._slope_error = margin.noise / sizes * np.where(both_ways, 0.5**0.5, 2**0.5)
         if self.is_coarse and count > _FEW:
             self.heard = np.abs(slopes) > 1.5 * self._slope_error
             # Shrinking what noise can explain keeps many idle variables from turning the gradient.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from femrel.adapter import Array, Outcome
+from femrel.methods.noise import RUNS, SPACING, scatter_of
 from femrel.runs.wrapper import Wrapper
 
 
@@ -42,6 +43,15 @@ class Margin:
             Point(point, self.sign * float(g), outcome, bool(g == -np.inf))
             for point, g, outcome in zip(margins.u, margins.g[:, 0], outcomes, strict=True)
         ]
+
+    def measure_noise_near(self, point: Point) -> None:
+        """Noise follows the size of the responses, so the median's can be far off out here."""
+        along = -SPACING * np.arange(RUNS)
+        runs = self.at(point.u + np.outer(along, unit(point.u)), neighbours=0)
+        found = scatter_of(along, np.array([run.value for run in runs]), degree=1)
+        if found is not None:
+            # A few runs can be too close by luck; the median's figure keeps a small say.
+            self.noise = float(np.hypot(found, min(self.noise, 3 * found) / 4))
 
     def with_responses_of(self, point: Point, u: Array) -> Array:
         """The margin at `u` if the model answered as it did at `point`. Costs no run."""

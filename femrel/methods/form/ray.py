@@ -29,9 +29,10 @@ class Landing:
     beyond: Point | None = None
 
 
-def land(local: LocalModel, direction: Array, guess: float) -> Landing:
+def land(local: LocalModel, direction: Array, guess: float, enough: float) -> Landing:
+    """`enough` is how near the root a run must come; its slope makes up the rest."""
     margin = local.margin
-    tolerance = max(1e-5, (1.5 if local.is_coarse else 3.0) * local.blur)
+    tolerance = max(enough, (1.5 if local.is_coarse else 3.0) * local.blur)
     slope = min(float(local.gradient @ direction), -0.2 * local.steepness)
     inner, inner_point = 0.0, margin.origin
     outer, outer_point = np.inf, None

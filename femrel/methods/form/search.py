@@ -19,7 +19,9 @@ from femrel.methods.form.ray import LONGEST_STEP, REACH, Landing, land
 
 _MOST_ROUNDS = 40
 #: The gain in β that is not worth another round, without and with noise.
-_FINE_GAIN, _COARSE_GAIN = 2e-5, 0.02
+_FINE_GAIN, _COARSE_GAIN = 1e-4, 0.015
+#: How near the limit state a run must come at the end, and while the direction is still rough.
+_FINE_LANDING, _ROUGH_LANDING = 2e-4, 0.03
 #: The error in β that noise may leave at the end, and the most runs spent on averaging it out.
 _FINAL_BLUR, _MOST_REPEATS = 0.03, 8
 _CLEARLY_SAFE = 6.0
@@ -45,6 +47,7 @@ class Search:
         if abs(self.margin.origin.value) <= 1e-6 * local.steepness:
             return self._converged(local, Landing("root", 0.0, self.margin.origin))
         here: Landing | None = None
+        is_noise_local = False
         for _ in range(_MOST_ROUNDS):
             target = local.nearest_root()
             if not length(target):
@@ -56,6 +59,14 @@ class Search:
             self.history.append(Step(self._clock(), self.margin.sign * here.radius))
             if outcome:
                 return outcome
+            if (
+                local.blur > 0.01
+                and here.kind == "root"
+                and here.radius > 0.2
+                and not is_noise_local
+            ):
+                self.margin.measure_noise_near(here.point)
+                is_noise_local = True
             local = self._model_at(here.point, local)
             if not local.steepness:
                 return self._without_root(here)
@@ -88,7 +99,7 @@ class Search:
         """A round that starts off the limit state."""
         if here and here.kind == "far" and length(target) > REACH:
             return here, self._without_root(here)
-        there = self._land(local, unit(target), length(target))
+        there = self._land(local, unit(target), length(target), _ROUGH_LANDING)
         is_same_way = here and here.point.radius and unit(here.point.u) @ unit(target) > 0.97
         if there.kind != "root" and (is_same_way or len(self.history) >= 4):
             return there, self._without_root(there)
@@ -100,13 +111,15 @@ class Search:
         """A round that starts on the limit state."""
         if here.point.radius <= local.blur:
             return here, self._converged(local, here)
+        if (slope := float(local.gradient @ unit(here.point.u))) < -0.5 * local.steepness:
+            here = replace(here, radius=here.point.radius - here.point.value / slope)
         turn = length(unit(target) - unit(here.point.u))
         gain = max(here.radius - length(target), here.radius * turn**2 / 2)
-        enough = _FINE_GAIN + here.radius * local.angle_error**2 / 2
+        enough = _FINE_GAIN + here.radius * local.angle_error**2 / 4
         enough += _COARSE_GAIN if local.is_coarse else 0.0
         if gain > enough:
             there, won = self._line_search(local, here, target, gain)
-            is_settled = local.is_coarse and gain < 4 * enough
+            is_settled = local.is_coarse and gain < 3 * enough
             if won > max(enough / 2, local.blur / 2) and not is_settled:
                 return there, None
             here = there
@@ -127,13 +140,16 @@ class Search:
         start, end = unit(here.point.u), unit(target)
         longest = LONGEST_STEP / (here.radius * length(end - start))
         best, part = here, min(1.0, longest)
+        closeness = float(np.clip(gain / 2, _FINE_LANDING, _ROUGH_LANDING))
         for attempt in range(4):
             guess = max(here.radius - gain * min(part, 1.0), 0.1 * here.radius)
-            there = self._land(local, unit(start + part * (end - start)), guess)
+            there = self._land(local, unit(start + part * (end - start)), guess, closeness)
             if there.kind != "root":
                 part /= 2
                 continue
-            best = min(best, there, key=lambda landing: landing.radius)
+            # Within the noise, the newer direction is the better informed.
+            if there.radius < best.radius + (1.5 * local.blur if best is here else 0.0):
+                best = there
             bend = (there.radius - here.radius + 2 * gain * part) / part**2
             ideal = float(np.clip(gain / max(bend, 1e-12), part / 10, min(4 * part, longest)))
             still_to_win = best.radius - (here.radius - 2 * gain * ideal + bend * ideal**2)
@@ -151,21 +167,24 @@ class Search:
         aside -= direction * (aside @ direction)
         if len(direction) == 1 or here.radius < 0.5:
             return None
-        for side in (0.4, -0.4):
-            ray = unit(direction + side * unit(aside))
-            value = self.margin.at(here.radius * ray)[0].value
+        rays = np.array([unit(direction + side * unit(aside)) for side in (0.4, -0.4)])
+        for ray, point in zip(rays, self.margin.at(here.radius * rays), strict=True):
+            value = point.value
             if -np.inf < value < -max(4 * self.margin.noise, 0.01 * local.steepness):
-                there = self._land(local, ray, here.radius + value / local.steepness)
+                there = self._land(local, ray, here.radius + value / local.steepness, _FINE_LANDING)
                 if there.kind == "root" and there.radius < here.radius:
                     return there
         return None
 
-    def _land(self, local: LocalModel, direction: Array, guess: float) -> Landing:
-        landing = land(local, direction, guess)
+    def _land(self, local: LocalModel, direction: Array, guess: float, enough: float) -> Landing:
+        landing = land(local, direction, guess, enough)
         self.met_collapse |= bool(landing.beyond and landing.beyond.collapsed)
         return landing
 
     def _converged(self, local: LocalModel, here: Landing) -> Estimate:
+        if not local.is_coarse and abs(here.point.value) > _FINE_LANDING * local.steepness:
+            closer = self._land(local, unit(here.point.u), here.radius, _FINE_LANDING)
+            here = closer if closer.kind == "root" else here
         margin, point, radius = self.margin, here.point, here.radius
         direction = unit(point.u) if point.radius > local.blur else -unit(local.gradient)
         residual, warnings = point.value, []
