@@ -31,8 +31,6 @@ from femrel.study.study import Event, Study
 
 RESULT_FILE, PLOT_FILE = "lifetime.json", "lifetime.png"
 TASK = "lifetime"
-#: The part of the tolerance that the sampling error may take.
-_SAMPLING_AIM = 0.45
 
 
 def lifetime(
@@ -140,7 +138,7 @@ def _assess(job: Job, life: Life) -> LifetimeResult:
 
 
 def _sample(refinement: Refinement, tolerance: float) -> dict[Event, LifeReliability]:
-    life, aim = refinement.life, _SAMPLING_AIM * tolerance
+    life = refinement.life
     if refinement.surrogate is None:
         why = "The runs ended before there was one for each variable."
         nothing = LifeReliability(status="unconverged", warnings=[why])
@@ -148,12 +146,12 @@ def _sample(refinement: Refinement, tolerance: float) -> dict[Event, LifeReliabi
     rng = np.random.default_rng([life.study.tables.analysis.seed, 2])
     parts: dict[Event, LifeReliability] = {}
     sampled: dict[Event, tuple[Outlook, Hazards]] = {}
+    quick: dict[Event, Array | None] = {}
     for event, progress in refinement.events.items():
         outlook = progress.outlook
         assert outlook is not None
-        hazards, undefined = sample_one(outlook, aim, rng)
-        if progress.doubt:
-            hazards = hazards.shifted(progress.doubt.shifts)
+        shifts = progress.doubt.shifts if progress.doubt else np.zeros((1, life.steps))
+        hazards, undefined = sample_one(outlook, shifts, tolerance, rng)
         reasons = refinement.reasons_for_doubt(event)
         if (late := (undefined > 0.1) & (hazards.band().lower < life.ceiling)).any():
             reasons.append(
@@ -162,14 +160,18 @@ def _sample(refinement: Refinement, tolerance: float) -> dict[Event, LifeReliabi
                 "a negative number."
             )
         sampled[event] = outlook, hazards
-        parts[event] = judge(life, hazards, first_order_hazards(outlook), reasons, tolerance)
+        quick[event] = first_order_hazards(outlook)
+        parts[event] = judge(life, hazards, quick[event], reasons, tolerance)
     for event in life.study.events:
         if event not in parts:
             members = [Event((name,)) for name in event.members]
-            hazards = sample_series(event, [sampled[member] for member in members], aim, rng)
+            hazards = sample_series(event, [sampled[member] for member in members], tolerance, rng)
             unsure = ", ".join(m.members[0] for m in members if parts[m].status != "converged")
             reasons = [f"Not converged, since these are not: {unsure}."] if unsure else []
-            parts[event] = judge(life, hazards, None, reasons, tolerance)
+            each = [quick[member] for member in members if sampled[member][0].loads]
+            known = [own for own in each if own is not None]
+            summed = np.sum(known, axis=0).clip(0, 1) if 0 < len(known) == len(each) else None
+            parts[event] = judge(life, hazards, summed, reasons, tolerance)
     return parts
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from femrel.adapter import Array
 from femrel.assessment.lifetime.hazards import Hazards, index_of
-from femrel.assessment.lifetime.life import between
-from femrel.assessment.lifetime.outlook import Outlook, forecast, pick
+from femrel.assessment.lifetime.life import Mask, between
+from femrel.assessment.lifetime.outlook import BLUR, Outlook, forecast, pick
 from femrel.runs.wrapper import combine
 
 _DRAWN, _JUDGED, _CANDIDATES = 3000, 400, 40
@@ -40,7 +40,7 @@ class Doubt:
         walls, weights = outlook.proposal.sample(_DRAWN, rng)
         margins = outlook.margins_of(walls)
         expected = forecast(weights, *outlook.fates(margins))
-        stakes = outlook.stakes(weights, *outlook.fates(margins, blurred=True))
+        stakes = outlook.stakes(weights, *outlook.fates(margins, BLUR))
         rows, chances = pick(stakes.max(axis=1), _JUDGED, rng)
         walls, weights, margins = walls[rows], weights[rows] / chances, margins[rows]
 
@@ -57,21 +57,25 @@ class Doubt:
             self.stages.append(life.proof)
             spread = np.vstack([spread, ~life.is_year])
 
-        thresholds = outlook.thresholds(margins, blurred=True)
+        thresholds = outlook.thresholds(margins, BLUR)
         u = np.vstack([self._at_limit(walls, thresholds[..., s], s, rng) for s in self.stages])
         errors, noise = self._errors(u, seed, widen)
         shape = len(self.stages), len(walls), -1
         self._u, self._noise = u.reshape(shape), noise.reshape(shape)[..., 0]
         self._draws = errors.reshape(shape)
 
-        first, standing = outlook.fates(margins, blurred=True)
+        first, standing = outlook.fates(margins, BLUR)
         plain = index_of(forecast(weights, first, standing))
         #: By possible model and step: the change of β.
         self.shifts = np.zeros((errors.shape[1], life.steps))
         for model, error in enumerate(self._draws.T if errors.any() else ()):
-            fates = outlook.fates(margins + (error @ spread)[:, None], blurred=True)
+            fates = outlook.fates(margins + (error @ spread)[:, None], BLUR)
             self.shifts[model] = index_of(forecast(weights, *fates)) - plain
-        self._band = Hazards(expected, expected[None], expected[None]).shifted(self.shifts).band()
+        hazards = Hazards(expected, expected[None], expected[None]).shifted(self.shifts)
+        self._band, self._remaining = hazards.band(), hazards.remaining(life.present)
+        #: The years that make up most of the remaining life's risk.
+        self._governing = expected >= expected[worst] / 3
+        self._governing[: life.present] = False
         self._stakes = (weights[:, None] * first[:, self.stages]).T + 1e-300
         if life.proof is not None:
             # The walls that matter here are those that only just pass, or only just fail.
@@ -79,14 +83,17 @@ class Doubt:
             self._stakes[-1] = weights * standing[:, life.proof] * np.exp(-8 * (gap - gap.min()))
             self._stakes[-1] += 1e-300
 
-    def open_steps(self, aim: float) -> Array:
+    def open_steps(self, aim: float) -> Mask:
         life = self.outlook.life
-        return np.asarray(self._band.is_open(aim, life.ceiling + _ROUGH) & life.is_year)
+        ceiling = life.ceiling + _ROUGH
+        together = self._governing & self._remaining.is_open(aim, ceiling)
+        return np.asarray((self._band.is_open(aim, ceiling) | together) & life.is_year)
 
     def stages_to_confirm(self) -> list[int]:
         """The years that are not clearly safe; and the proof load, which may be why they are."""
         life = self.outlook.life
-        matters = self._band.lower < life.ceiling + _ROUGH
+        ceiling = life.ceiling + _ROUGH
+        matters = (self._band.lower < ceiling) | self._governing & (self._remaining.lower < ceiling)
         return [s for s in self.stages if (matters[s] if life.is_year[s] else matters.any())]
 
     def share_without_answer(self) -> float:
@@ -96,7 +103,7 @@ class Doubt:
         return float(max(shares, default=0.0))
 
     def choose(
-        self, count: int, steps: Array, stages: list[int], rng: np.random.Generator
+        self, count: int, steps: Mask, stages: list[int], rng: np.random.Generator
     ) -> list[Probe]:
         """The runs, at these stages, that tell most about β in `steps`."""
         places = []
@@ -138,6 +145,6 @@ class Doubt:
         errors = np.nan_to_num(combine(draws, names, event) - mean[:, None]).clip(-1e6, 1e6)
         return errors, noise.max(axis=1)
 
-    def _lacks(self, u: Array) -> Array:
+    def _lacks(self, u: Array) -> Mask:
         surrogate, names = self.outlook.surrogate, self.outlook.event.members
         return np.asarray(np.any([surrogate.lacks_answer(u, name) for name in names], axis=0))

@@ -13,7 +13,7 @@ _MOST_ITERATIONS = 30
 
 
 def first_order_hazards(outlook: Outlook) -> Array | None:
-    """None if some step has no design point. All steps take their Rackwitz-Fiessler step at once."""
+    """Rackwitz-Fiessler, for all steps at once. None if some step has no design point."""
     life = outlook.life
     if not outlook.loads:
         return None

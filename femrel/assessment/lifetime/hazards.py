@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from femrel.adapter import Array
+from femrel.assessment.lifetime.life import Mask
 
 #: No failure is searched for beyond this β, so it stands for "at least this".
 FARTHEST = 8.0
@@ -43,7 +44,7 @@ class Band(NamedTuple):
     sampling: Array
     surrogate: Array
 
-    def is_open(self, aim: float, ceiling: float) -> Array:
+    def is_open(self, aim: float, ceiling: float) -> Mask:
         """Where β is not known within `aim`, and neither clearly safe nor clearly lost."""
         width = np.maximum(self.beta - self.lower, self.upper - self.beta)
         return np.asarray((width > aim) & (self.lower < ceiling) & (self.upper > 1))
@@ -68,6 +69,10 @@ class Hazards:
             above.append(np.maximum(high - beta, 0))
         lower, upper = beta - np.hypot(*below), beta + np.hypot(*above)
         return Band(beta, lower, upper, *np.maximum(below, above))
+
+    def remaining(self, present: int) -> Band:
+        """Of all the steps from `present` together."""
+        return self.band(lambda hazards: accumulated(hazards[..., present:])[..., -1:])
 
     def shifted(self, shifts: Array) -> Hazards:
         """With possible models that move each β by a row of `shifts`."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from femrel.adapter import Array
-from femrel.assessment.lifetime.hazards import Band, Hazards, accumulated, index_of
+from femrel.assessment.lifetime.hazards import Hazards, accumulated, index_of
 from femrel.assessment.lifetime.life import Life
 from femrel.assessment.lifetime.result import Crossing, Curve, Index, LifeReliability
 
@@ -45,8 +45,8 @@ def judge(
     year_ends = np.searchsorted(life.years, life.years[steps], side="right") - 1
     annual = curve(lambda rows: rows[..., steps])
     remaining = index(life.present, None)
-    reasons = [*reasons, *_too_wide(hazards.band(lambda rows: rows[..., steps]), life, tolerance)]
-    warnings = []
+    reasons = [*reasons, *_too_wide(hazards, life, tolerance)]
+    warnings: list[str] = []
     record = float(np.prod(1 - hazards.best[: life.present]))
     if record < _UNLIKELY:
         (warnings if record > 1e-4 else reasons).append(
@@ -59,7 +59,7 @@ def judge(
         if abs(gap) > _DIFFERS and not remaining.lower <= quick <= remaining.upper:
             warnings.append(
                 f"The first-order route gives {quick:.2f} for the remaining life, {abs(gap):.2f} "
-                f"too {'high' if gap > 0 else 'low'}: it takes the limit state as flat. "
+                f"too {'high' if gap > 0 else 'low'}: it ignores curvature and overlap. "
                 "Use the sampled β."
             )
     ends = [np.array(end)[survived:] for end in (annual.beta, annual.lower, annual.upper)]
@@ -98,20 +98,25 @@ def with_safety_factor(part: LifeReliability, factors: Array | None, life: Life)
     )
 
 
-def _too_wide(band: Band, life: Life, tolerance: float) -> Iterator[str]:
-    is_open = band.is_open(tolerance, life.ceiling)
-    if is_open.any():
+def _too_wide(hazards: Hazards, life: Life, tolerance: float) -> Iterator[str]:
+    annual = hazards.band(lambda rows: rows[..., life.year_steps])
+    for band in (annual, hazards.remaining(life.present)):
+        is_open = band.is_open(tolerance, life.ceiling)
+        if not is_open.any():
+            continue
         widths = np.maximum(band.beta - band.lower, band.upper - band.beta)
         worst = int((widths * is_open).argmax())
+        what = f"year {worst + 1}" if band is annual else "the remaining life"
+        others = (
+            f", and {is_open.sum() - 1} more years miss the tolerance" if is_open.sum() > 1 else ""
+        )
         mend = (
             "The surrogate is still too uncertain; more runs will narrow it."
             if band.surrogate[worst] > band.sampling[worst]
             else "The sampling could not resolve it; more runs will not help."
         )
-        yield (
-            f"The interval of the annual β is wider than the tolerance in {is_open.sum()} of the "
-            f"years, by up to ±{widths[worst]:.2f} in year {worst + 1}. {mend}"
-        )
+        yield f"β of {what} is known only to ±{widths[worst]:.2f}{others}. {mend}"
+        return
 
 
 def _first_below(values: Array, limit: float, first_year: int) -> int | None:

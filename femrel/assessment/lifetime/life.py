@@ -15,6 +15,7 @@ from femrel.errors import InputError, suggest
 from femrel.study.study import Event, Study
 
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 #: Variables of the variant study: the year, and 1 during the proof load against 0 otherwise.
 _AGE, _TESTING = "lifetime_year", "lifetime_proof_load"
@@ -26,7 +27,7 @@ class Life:
     def __init__(self, study: Study) -> None:
         self.plan = plan = study.tables.lifetime
         self.proof_values = plan.proof_load.values if plan.proof_load else {}
-        given = plan.proof_load and plan.proof_load.year
+        given = plan.proof_load.year if plan.proof_load else None
         self.proof_year = plan.survived if given is None else given
         self._check(study)
         #: The study in which the year and the proof load are variables, so that runs can vary them.

@@ -15,7 +15,7 @@ from scipy import special
 
 from femrel.adapter import Array
 from femrel.assessment.lifetime.hazards import FARTHEST, given_survival
-from femrel.assessment.lifetime.life import Life, between, knots_of
+from femrel.assessment.lifetime.life import Indices, Life, between, knots_of
 from femrel.methods.auto.proposal import Mixture, focus
 from femrel.methods.surrogate.surrogate import Surrogate
 from femrel.runs.wrapper import combine
@@ -23,8 +23,8 @@ from femrel.study.study import Event
 
 #: How severe a year is, in standard deviations along the direction of a load.
 _SEVERITIES = np.linspace(-FARTHEST, FARTHEST, 33)
-#: A blurred forecast gives the yearly variables at least this α, so that it is smooth.
-_BLUR = 0.25
+#: A blurred forecast gives the yearly variables at least such an α, which makes it smooth.
+BLUR = 0.25
 _MOST_KNOTS, _MOST_LOADS, _MOST_CENTRES = 8, 4, 5
 _PILOT = 1500
 
@@ -40,12 +40,12 @@ class Load:
     #: The slope of the margin over all variables.
     steepness: float
 
-    def threshold(self, margins: Array, *, blurred: bool) -> Array:
+    def threshold(self, margins: Array, blur: float) -> Array:
         """The severity that fails a wall with this margin."""
         own = float(
             np.diff(np.interp(self.reference + np.array([-1, 1]), _SEVERITIES, self.drop))[0]
         )
-        extra = max(_BLUR * self.steepness - own / 2, 0.0) * blurred + 1e-9 * self.steepness
+        extra = max(blur * self.steepness - own / 2, 0.0) + 1e-9 * self.steepness
         drop = self.drop + extra * (_SEVERITIES - self.reference)
         return np.asarray(np.interp(margins, drop, _SEVERITIES))
 
@@ -65,7 +65,7 @@ class Outlook:
         self._regions: dict[int, Mixture | None] = {}
         #: The centres of the regions where one year fails, and the step of each.
         self.centres, self.centre_steps = self._find_centres(rng, earlier)
-        self.loads = self._find_loads() if len(self.centres) else []
+        self.loads = self._find_loads(rng) if len(self.centres) else []
         if self.loads:
             curves = self._over_the_years(self.centres) / self.loads[0].steepness
             knots = knots_of(curves, 0.03, _MOST_KNOTS)
@@ -98,17 +98,17 @@ class Outlook:
             margins[..., life.proof] = self.margin(z, life.proof)[:, None]
         return margins
 
-    def thresholds(self, margins: Array, *, blurred: bool = False) -> Array:
+    def thresholds(self, margins: Array, blur: float = 0.0) -> Array:
         pairs = zip(self.loads, margins.swapaxes(0, 1), strict=True)
-        found = np.stack([load.threshold(own, blurred=blurred) for load, own in pairs], axis=1)
+        found = np.stack([load.threshold(own, blur) for load, own in pairs], axis=1)
         if (proof := self.life.proof) is not None:
-            width = self.loads[0].steepness * (0.05 if blurred else 1e-9)
+            width = self.loads[0].steepness * (blur / 5 + 1e-9)
             found[..., proof] = np.clip(margins[..., proof] / width, -FARTHEST, FARTHEST)
         return found
 
-    def fates(self, margins: Array, *, blurred: bool = False) -> tuple[Array, Array]:
+    def fates(self, margins: Array, blur: float = 0.0) -> tuple[Array, Array]:
         """By wall and step: the chance of a first failure, and of standing at the start."""
-        chance = special.ndtr(-self.thresholds(margins, blurred=blurred).min(axis=1))
+        chance = special.ndtr(-self.thresholds(margins, blur).min(axis=1))
         standing = np.ones_like(chance)
         np.cumprod(1 - chance[:, :-1], axis=1, out=standing[:, 1:])
         return chance * standing, standing
@@ -132,7 +132,7 @@ class Outlook:
         centres, steps = origin[:0], list[int]()
         for turn in range(3):
             # The last year, the first, and then the worst, should that lie in between.
-            step = int(life.year_steps[turn - 1])
+            step = int(life.year_steps[0 if turn else -1])
             if turn == 2:
                 curves = self._over_the_years(centres if steps else origin).mean(axis=0)
                 if curves.min() > min(curves[0], curves[-1]) - 0.2:
@@ -152,13 +152,11 @@ class Outlook:
         found = self.margin(np.repeat(z, len(steps), axis=0), np.tile(steps, len(z)))
         return found.reshape(len(z), -1)
 
-    def _find_loads(self) -> list[Load]:
+    def _find_loads(self, rng: np.random.Generator) -> list[Load]:
         once, loads = self.life.once, list[Load]()
-        _, slopes = self.gradient(self.centres, self.centre_steps, 0.3)
+        slopes = self._mean_slopes(rng)
         for row in np.argsort(np.linalg.norm(self.centres, axis=1)):
             centre, downhill = self.centres[row], -slopes[row, once:]
-            # At a jump there is no slope, but the region still lies in some direction.
-            downhill = downhill if downhill.any() else centre[once:]
             direction = downhill / max(float(np.linalg.norm(downhill)), 1e-300)
             is_known = any(direction @ load.direction > 0.9 for load in loads)
             if loads and (is_known or not self.life.changes_yearly(self.event)):
@@ -174,6 +172,15 @@ class Outlook:
             loads.append(Load(direction, reference, drop, float(np.linalg.norm(slopes[row])) or 1))
         return loads[:_MOST_LOADS]
 
+    def _mean_slopes(self, rng: np.random.Generator) -> Array:
+        """Around each centre, and not at it: there a kink or a jump may hide a variable."""
+        count = self.centres.shape[1]
+        cloud = 0.7 * rng.normal(size=(40 + 3 * count, count))
+        cloud = np.vstack([cloud, -cloud])
+        pairs = zip(self.centres, self.centre_steps, strict=True)
+        margins = np.column_stack([self.margin(centre + cloud, step) for centre, step in pairs])
+        return np.linalg.lstsq(cloud, margins)[0].T.astype(float)
+
     def _adapt(self, rng: np.random.Generator) -> Mixture:
         """Survival moves the failures of later years towards stronger walls: follow them there."""
         life = self.life
@@ -185,7 +192,7 @@ class Outlook:
         periods = np.split(np.arange(life.steps), sorted({int(e) for e in ends if e > 0}))
         for _ in range(2):
             walls, weights = proposal.sample(_PILOT, rng)
-            stakes = self.stakes(weights, *self.fates(self.margins_of(walls), blurred=True))
+            stakes = self.stakes(weights, *self.fates(self.margins_of(walls), BLUR))
             regions = _distinct(known, 2.0)
             nearest = np.linalg.norm(walls[:, None] - regions, axis=2).argmin(axis=1)
             centres = [
@@ -204,8 +211,8 @@ def forecast(weights: Array, first: Array, standing: Array) -> Array:
     return given_survival(weights @ first, weights @ (1 - standing), weights @ standing)
 
 
-def pick(stakes: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """About `count` rows, each by its stake, and the chance that it had. None has no chance."""
+def pick(stakes: Array, count: int, rng: np.random.Generator) -> tuple[Indices, Array]:
+    """About `count` rows, each by its stake, and the chance that it had. Any row may be taken."""
     shares = 0.92 * stakes / max(float(stakes.sum()), 1e-300) + 0.08 / len(stakes)
     chances = np.minimum(count * shares, 1.0)
     rows = np.flatnonzero(rng.random(len(chances)) < chances)

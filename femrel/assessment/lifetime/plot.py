@@ -29,7 +29,7 @@ def plot_lifetime(result: LifetimeResult) -> Figure:
             panels[0].fill_between(
                 years, annual.lower, annual.upper, color=colour, alpha=0.15, lw=0
             )
-            if annual.first_order:
+            if annual.first_order and name in result.limit_states:
                 panels[0].plot(years, annual.first_order, ":", color=colour)
         if part.safety_factor and name in result.limit_states:
             panels[1].plot(years, part.safety_factor, color=colour, marker=marker)

@@ -101,7 +101,7 @@ class Refinement:
 
     def reasons_for_doubt(self, event: Event) -> list[str]:
         """Apart from the width of the interval."""
-        progress, reasons = self.events[event], []
+        progress, reasons = self.events[event], list[str]()
         if not self._has_runs(event):
             return reasons
         if not self._learner.has_scouted:

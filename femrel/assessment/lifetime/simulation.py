@@ -14,7 +14,8 @@ from scipy import special
 
 from femrel.adapter import Array
 from femrel.assessment.lifetime.hazards import Hazards, given_survival
-from femrel.assessment.lifetime.outlook import Outlook, forecast, pick
+from femrel.assessment.lifetime.life import Life, Mask
+from femrel.assessment.lifetime.outlook import BLUR, Load, Outlook, forecast, pick
 from femrel.methods.auto.proposal import Mixture
 from femrel.runs.wrapper import combine
 from femrel.study.study import Event
@@ -24,6 +25,10 @@ _DRAWN, _FOLLOWED = 5000, 500
 #: Counted in batches and not in seconds, so that a restart gives the same figures.
 _MOST_BATCHES, _MOST_WITHOUT_MODEL = 20, 80
 _RESAMPLES = 400
+#: The part of the tolerance that the sampling error may take.
+_AIM = 0.45
+#: The share of the loads that is drawn widely in all directions.
+_SCATTERED = 0.12
 #: With fewer effective failures than this in a year, the sample cannot judge its own error.
 _FEW = 5
 
@@ -44,12 +49,17 @@ class _Sums:
         return given_survival(*(self.totals[k] / self.batches for k in ("first", "fallen", "up")))
 
     @property
-    def is_sparse(self) -> Array:
+    def is_sparse(self) -> Mask:
         return np.asarray(self.totals["first"][0] ** 2 <= _FEW * self.totals["squares"])
 
 
-def sample_one(outlook: Outlook, aim: float, rng: np.random.Generator) -> tuple[Hazards, Array]:
-    """The hazards within `aim` in β, and the part of each that is a formula without a value."""
+def sample_one(
+    outlook: Outlook, shifts: Array, tolerance: float, rng: np.random.Generator
+) -> tuple[Hazards, Array]:
+    """The hazards, and the part of each that is a formula without a value.
+
+    `shifts` holds the changes of β under each possible model.
+    """
     life, sums = outlook.life, _Sums()
     if not outlook.loads:
         none = np.zeros((_RESAMPLES, life.steps))
@@ -58,14 +68,17 @@ def sample_one(outlook: Outlook, aim: float, rng: np.random.Generator) -> tuple[
         _add_batch(sums, [outlook], [outlook.event], _FOLLOWED, rng)
         rows, expected = sums.hazards[:, 0], sums.totals["forecast"] / sums.batches
         unseen = sums.is_sparse[0] * expected * rng.exponential(size=(_RESAMPLES, 1))
-        hazards = Hazards(rows[0], np.minimum(rows[1:] + unseen, 1), rows[:1])
-        if not hazards.band().is_open(aim, life.ceiling)[life.is_year].any():
+        hazards = Hazards(rows[0], np.minimum(rows[1:] + unseen, 1), rows[:1]).shifted(shifts)
+        if not _needs_more(hazards, life, tolerance).any():
             break
     return hazards, sums.totals["undefined"][0] / sums.totals["first"][0, 0].clip(1e-300)
 
 
 def sample_series(
-    event: Event, members: Sequence[tuple[Outlook, Hazards]], aim: float, rng: np.random.Generator
+    event: Event,
+    members: Sequence[tuple[Outlook, Hazards]],
+    tolerance: float,
+    rng: np.random.Generator,
 ) -> Hazards:
     """The sum of the members' hazards, times a sampled factor for their overlap."""
     outlooks = [outlook for outlook, _ in members if outlook.loads]
@@ -81,13 +94,22 @@ def sample_series(
         overlap = np.where(sums.is_sparse[0], 1.0, together / apart.clip(1e-300))
         parts = (best * overlap[0], resampled * overlap[1:], possible * overlap[0])
         middle, rows, models = (np.clip(part, 0, 1) for part in parts)
-        band = Hazards(middle, rows, middle[None]).band()
+        hazards = Hazards(middle, rows, models)
         alone = Hazards(middle, np.clip(best * overlap[1:], 0, 1), middle[None]).band()
         # More of these walls cannot mend the members' own errors.
-        is_open = band.is_open(aim, life.ceiling) & (alone.sampling > aim / 2)
-        if not is_open[life.is_year].any():
+        can_help = alone.sampling > _AIM * tolerance / 2
+        if not (_needs_more(hazards, life, tolerance) & can_help).any():
             break
-    return Hazards(middle, rows, models)
+    return hazards
+
+
+def _needs_more(hazards: Hazards, life: Life, tolerance: float) -> Mask:
+    """Well above every limit, it is enough that both errors together are within the tolerance."""
+    band = hazards.band()
+    is_open = band.is_open(0, life.ceiling - 0.3) | band.is_open(tolerance, life.ceiling)
+    remaining = hazards.remaining(life.present)
+    together = remaining.is_open(tolerance, life.ceiling) & (remaining.sampling > _AIM * tolerance)
+    return np.asarray((is_open & (band.sampling > _AIM * tolerance) | together) & life.is_year)
 
 
 def _most_batches(outlooks: Sequence[Outlook]) -> int:
@@ -107,8 +129,9 @@ def _add_batch(
     walls, weights = proposal.sample(_DRAWN * count // _FOLLOWED, rng)
     margins = [outlook.margins_of(walls) for outlook in outlooks]
     stakes = np.zeros(len(walls))
-    for blurred, share in ((True, 0.3), (False, 0.7)):
-        fates = [o.fates(own, blurred=blurred) for o, own in zip(outlooks, margins, strict=True)]
+    # The blurred part covers the walls that the forecast misjudges.
+    for blur, share in ((2.5 * BLUR, 0.35), (0.0, 0.65)):
+        fates = [o.fates(own, blur) for o, own in zip(outlooks, margins, strict=True)]
         first, standing = np.sum([f for f, _ in fates], 0), np.min([s for _, s in fates], 0)
         own = outlooks[0].stakes(weights, first, standing).max(axis=1)
         stakes += share * own / max(own.sum(), 1e-300)
@@ -140,7 +163,7 @@ def _follow(
     """By wall, event and step: first failure, standing at the start, and an undefined formula."""
     life, surrogate, names = outlooks[0].life, outlooks[0].surrogate, events[0].members
     loaded = [k for k, outlook in enumerate(outlooks) if life.changes_yearly(outlook.event)]
-    directions = np.array([load.direction for k in loaded for load in outlooks[k].loads])
+    known = [load for k in loaded for load in outlooks[k].loads]
     first, standing, undefined = np.zeros((3, len(walls), len(events), life.steps))
     alive = np.ones((len(walls), len(events)))
     # A wall keeps its dice for the chance of failure, which makes β smooth over the years. Its
@@ -156,9 +179,9 @@ def _follow(
             near = np.hstack([thresholds[k][rows, :, step] for k in loaded])
             fresh = rng.random(len(rows)), rng.normal(size=(len(rows), life.yearly))
             draws = [
-                _severe_loads(near, directions, kept[0][rows], kept[1][rows], plain=0.12),
+                _severe_loads(near, known, kept[0][rows], kept[1][rows], plain=0.1),
                 # No weight is then above 2, so that the product over the years stays within ±1.
-                _severe_loads(near, directions, *fresh, plain=0.5),
+                _severe_loads(near, known, *fresh, plain=0.5),
             ]
         z = np.vstack([np.hstack([walls[rows], loads]) for loads, _ in draws])
         margins = surrogate.margins(life.u(z, step), names)
@@ -173,23 +196,30 @@ def _follow(
 
 
 def _severe_loads(
-    thresholds: Array, directions: Array, dice: Array, noise: Array, *, plain: float
+    thresholds: Array, known: Sequence[Load], dice: Array, noise: Array, *, plain: float
 ) -> tuple[Array, Array]:
     """For each wall one year's loads, mostly just beyond what it can carry, and their weight."""
-    count = len(thresholds)
+    count, directions = len(thresholds), np.array([load.direction for load in known])
     log_tail = special.log_ndtr(-thresholds)
     beyond = np.exp(-(thresholds**2) / 2 - log_tail) / np.sqrt(2 * np.pi)
     narrow = np.sqrt(np.clip(1.1 + beyond * (thresholds - beyond), 0.1, 1))
-    by_load = (1 - plain) * special.softmax(log_tail, axis=1)
-    # For each load a narrow and a wide normal along its direction; then the loads as they are.
-    shares = np.column_stack([0.65 * by_load, 0.35 * by_load, np.full(count, plain)])
-    means = np.column_stack([beyond, np.maximum(beyond - 0.5, 0), np.zeros(count)])
+    by_load = (1 - plain - _SCATTERED) * special.softmax(log_tail, axis=1)
+    # Should the forecast be wrong, the wide normals stay within reach of the usual loads, and
+    # the scattered one reaches loads in any other direction.
+    wide = np.clip(beyond - 0.5, 0, np.array([load.reference for load in known]) + 0.5)
+    scatter = np.sqrt(1 + min(6 / noise.shape[1], 3))
+    # Along each load a narrow and a wide normal; then the loads as they are; then scattered.
+    shares = np.column_stack([0.7 * by_load, 0.3 * by_load, np.full(count, plain)])
+    means = np.column_stack([beyond, wide, np.zeros(count)])
     widths = np.column_stack([narrow, np.ones_like(narrow), np.ones(count)])
     axes = np.vstack([directions, directions, directions[:1]])
-    part = (dice[:, None] > shares.cumsum(axis=1)[:, :-1]).sum(axis=1)
+    part = (dice[:, None] > shares.cumsum(axis=1)).sum(axis=1)
+    is_scattered, part = part == len(axes), np.minimum(part, len(axes) - 1)
     own = np.arange(count), part
     along = (noise * axes[part]).sum(axis=1)
     loads = noise + axes[part] * (means[own] + (widths[own] - 1) * along)[:, None]
+    loads[is_scattered] *= scatter
     severity = loads @ axes.T
     ratios = np.exp((severity**2 - ((severity - means) / widths) ** 2) / 2) / widths
-    return loads, 1 / (shares * ratios).sum(axis=1)
+    scattered = np.exp((loads**2 * (1 - scatter**-2) / 2 - np.log(scatter)).sum(axis=1))
+    return loads, 1 / ((shares * ratios).sum(axis=1) + _SCATTERED * scattered)
