@@ -132,7 +132,7 @@ def _assess(job: Job, life: Life) -> LifetimeResult:
             name: with_safety_factor(parts[event], _lowest(factors, event), life)
             for name, event in study.systems.items()
         },
-        warnings=[*job_warnings(job), *_study_warnings(study, life)],
+        warnings=[*job_warnings(job), *study_warnings(study, life)],
         folder=job.options.folder,
     )
 
@@ -182,7 +182,7 @@ def _lowest(factors: Mapping[str, Array], event: Event) -> Array | None:
     return np.asarray(np.min([factors[name] for name in event.members], axis=0))
 
 
-def _study_warnings(study: Study, life: Life) -> Iterator[str]:
+def study_warnings(study: Study, life: Life) -> Iterator[str]:
     formulas = study.formulas
     if not life.yearly:
         yield (

@@ -52,11 +52,15 @@ def command(
     """
     with finishing_with(on_finish):
         values = dict(map(_name_and_value, proof_load)) if proof_load else None
-        from femrel.assessment.lifetime.analysis import TASK, lifetime_job, planned
+        from femrel.assessment.lifetime.analysis import TASK, lifetime_job, planned, study_warnings
+        from femrel.assessment.lifetime.life import Life
         from femrel.jobs.running import prepare
 
         prepared = prepare(study, mock=mock, max_runs=max_runs, seed=seed)
         prepared = planned(prepared, years, survived, values, proof_year)
+        # Also said now, while there is still time to mend the study before a night of runs.
+        for warning in study_warnings(prepared, Life(prepared)):
+            console.err.print(f"Warning: {warning}", style="yellow", soft_wrap=True)
         with watched_job(
             prepared,
             out=out,
