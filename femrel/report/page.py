@@ -38,7 +38,9 @@ def render(result: Result) -> str:
         headline=wording.headline(parts),
         warnings=list(wording.warnings_of(result)),
         scale=sections.scale_of(parts),
-        settled=[part for part in parts if sections.is_settled_at_once(part)],
+        settled=[
+            part for part in parts if sections.is_settled_at_once(part) and not part.is_system
+        ],
         troubled_runs=troubled_runs,
         lists_all_runs=lists_all_runs,
         sections=sections,

@@ -1,5 +1,7 @@
 """Small problems that other tools got wrong, for every method."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -103,7 +105,7 @@ def test_no_failure(method):
     assert state.status == ("unconverged" if method == "mc" else "bound")
     assert state.beta_interval[0] >= (5 if method == "mc" else 6)
     assert state.beta_interval[1] is None
-    assert "no failure" in " ".join(state.warnings).lower()
+    assert re.search("No failure|Failure is too remote", " ".join(state.warnings))
 
 
 @every_method

@@ -55,6 +55,7 @@ def test_the_figures_are_those_of_the_result(page):
     assert " ".join(f"{level['phi'].factor:.2f}" for level in factors) in page.text
     assert f"+{state.alpha['phi']:.2f} 32 (!) {state.design_point['phi']:.4g}" in page.text
     assert "physically doubtful" in page.text
+    assert "M: within 1.2 %" in page.text
     assert result.provenance.model_fingerprint in page.text
     assert f"{result.runs.failures['not_converged']} Not converged" in page.text
 
@@ -70,7 +71,7 @@ def test_it_is_self_contained_and_text_stays_text(page):
 
 def test_the_mock_is_named_on_top_and_on_every_printed_page(page):
     assert "Not for design" not in page.html
-    mocked = Page(replace(wall_result("form"), mock=True))
+    mocked = Page(replace(wall_result(), mock=True))
     assert mocked.text.index("not from Plaxis") < mocked.text.index("Verdict")
     assert re.search("@page.*Not for design", mocked.html)
     assert "Checked by" not in mocked.text

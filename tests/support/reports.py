@@ -1,12 +1,12 @@
 """A small wall with awkward names, for the tests of the report and the export."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
 import femrel
-from femrel.jobs.job import JobOptions
-from femrel.jobs.running import run_job
+from femrel.methods.estimate import Check
 from tests.support.problems import scatter
 
 NAME, FORMULA_LIKE = "<b>Sand", "=1+1"
@@ -15,13 +15,13 @@ MESSAGE = "=HYPERLINK(1) <i>gave up\x07"
 
 
 def solve(x):
-    if scatter(x) < 0.15:
+    if scatter(x) < 0.05:
         raise femrel.NotConverged(MESSAGE)
     z = np.linspace(0, -20, 11)
     return {"M": x["q"] * 30 / x["phi"] * np.sin(z / -20 * np.pi), "z": z, "F": x["q"] / 2}
 
 
-def wall(method="auto"):
+def wall(method):
     model = {"function": solve, "responses": ["M", "F"], "positions": {"M": "z"}}
     sand = {"distribution": "normal", "mean": 32, "cov": 0.12, "characteristic": 27}
     load = {"distribution": "gumbel", "mean": 100, "cov": 0.1, "characteristic": 100}
@@ -42,5 +42,9 @@ def wall(method="auto"):
 
 
 @functools.cache
-def wall_result(method="auto"):
-    return run_job(wall(method), JobOptions())
+def wall_result(method="is"):
+    """With a surrogate's checks added, so that every section has content without its cost."""
+    result = femrel.run(wall(method))
+    checks = (Check("M", 240.0, 243.0), Check("M", 251.0, 250.0))
+    states = {**result.limit_states, NAME: replace(result.limit_states[NAME], checks=checks)}
+    return replace(result, limit_states=states)

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from femrel.adapter import Array
 from femrel.methods.estimate import beta_of
 from femrel.methods.sampling.campaign import Campaign
-from femrel.methods.sampling.hits import Hits
+from femrel.methods.sampling.hits import Hits, cosines
 from femrel.runs.wrapper import combine
 from femrel.study.study import Event
 
@@ -19,7 +20,9 @@ UNAIMED_SHARE = 0.3
 _FURTHEST_AIM = 7.0
 #: With fewer hits, an event also follows the directions that came closest to failing.
 _FEW_HITS, _CLOSEST = 20, 16
-_MOST_NODES, _AGREEING = 3000, 0.35
+_MOST_NODES = 3000
+#: The cosine from which a node, or a plane, belongs to a mode.
+_FACING = 0.15
 _ANGLES = np.linspace(0, np.pi, 1025)
 
 
@@ -111,16 +114,23 @@ class Compass:
             closest = Hits(campaign.dimension)
             closest.add(self._closest[event][0], np.ones(len(self._closest[event][0])))
             yield closest.clusters(_FURTHEST_AIM)
-        if event.parallel or (downhill := self._downhill(event)) is None:
-            return
-        # One plane is no guide to several modes, which shows once there are hits enough.
-        if len(hits) < _FEW_HITS + campaign.dimension or hits.mean_cosine(downhill) > _AGREEING:
-            yield reach * downhill[None], np.ones(1)
+        if not event.parallel and (planes := list(self._planes(event))):
+            yield reach * np.array(planes), np.full(len(planes), 1 / len(planes))
 
-    def _downhill(self, event: Event) -> Array | None:
-        """From a plane through the nodes. With many variables, it knows the way before hits do."""
+    def _planes(self, event: Event) -> Iterator[Array]:
+        """Downhill through the nodes. With many variables, the hits find the way later."""
+        hits = self._campaign.hits[event]
+        everywhere = np.ones(len(self._u), dtype=bool)
+        if len(hits) < _FEW_HITS and (downhill := self._downhill(event, everywhere)) is not None:
+            yield downhill
+        for mode in hits.modes() if len(hits) else ():
+            downhill = self._downhill(event, cosines(self._u, mode[None])[:, 0] > _FACING)
+            if downhill is not None and cosines(downhill[None], mode[None])[0, 0] > _FACING:
+                yield downhill
+
+    def _downhill(self, event: Event, among: NDArray[np.bool_]) -> Array | None:
         g = self._towards_limit(event) * combine(self._g, self._campaign.names, event)
-        u, g = self._u[~np.isnan(g)], g[~np.isnan(g)]
+        u, g = self._u[among & ~np.isnan(g)], g[among & ~np.isnan(g)]
         finite = g[np.isfinite(g)]
         if len(finite) < 2 * u.shape[1]:
             return None

@@ -155,6 +155,7 @@ class Evidence:
                 best.beta if best.hits else best.upper,
             )
             if status == "unconverged" and best.beta - worst.beta > self._harmless:
+                interval = (min(interval[0], worst.lower), max(interval[1], best.upper))
                 warnings.append(
                     "The model or a formula gives no answer where it matters, so β is not known."
                 )

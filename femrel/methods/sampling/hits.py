@@ -31,14 +31,14 @@ class Hits:
         """Centres, no further out than `reach`, and the share of new samples that each deserves."""
         points, weights = self.points, self.weights / self.weights.sum()
         dimension = points.shape[1]
-        centres = self._modes()
+        centres = self.modes()
         # A mode may be split when there are points to spare: many, with many variables.
         affordable = min(1 / (weights @ weights) / (1 + dimension**2 / 4), _MOST_CLUSTERS)
         while len(centres) + 1 <= affordable:
-            worst_served = np.argmax(weights * (1 - _cosines(points, centres).max(axis=1)))
+            worst_served = np.argmax(weights * (1 - cosines(points, centres).max(axis=1)))
             centres = np.vstack([centres, points[worst_served]])
         for _ in range(4):
-            nearest = _cosines(points, centres).argmax(axis=1)
+            nearest = cosines(points, centres).argmax(axis=1)
             members = nearest == np.unique(nearest)[:, None]
             centres = np.array([_centre(points[rows], weights[rows]) for rows in members])
         # The first points of a new mode lie far from its heart, and say little about its weight.
@@ -51,14 +51,11 @@ class Hits:
         """Whether some points face away from the rest: the sign of more than one mode."""
         return bool((self.points @ self.points.sum(axis=0) < 0).any())
 
-    def mean_cosine(self, direction: Array) -> float:
-        return float(_cosines(self.points, direction[None]).mean())
-
     def main_direction(self) -> Array:
         """Towards the centre of gravity of the heaviest group: far steadier than any one point."""
         centres = self.clusters(reach=100.0)[0]
         # A centre may lie between two ways of failing; a point belongs to one of them.
-        starts = _unit(self.points)[np.argmax(_cosines(self.points, centres), axis=0)]
+        starts = _unit(self.points)[np.argmax(cosines(self.points, centres), axis=0)]
         best, most = self.points[0], -1.0
         for centre in starts * np.linalg.norm(centres, axis=1, keepdims=True):
             for _ in range(8):
@@ -69,17 +66,17 @@ class Hits:
                 best, most = centre, mass
         return np.asarray(best)
 
-    def _modes(self) -> Array:
+    def modes(self) -> Array:
         """One centre for each group that faces away from the others, however little it weighs."""
         centres, left = [], np.ones(len(self), dtype=bool)
         while left.any() and len(centres) < _MOST_MODES:
             points, weights = self.points[left], self.weights[left]
             centre = points[np.argmax(weights)]
             for _ in range(3):
-                if (alike := _cosines(points, centre[None])[:, 0] >= _STRAY_COSINE).any():
+                if (alike := cosines(points, centre[None])[:, 0] >= _STRAY_COSINE).any():
                     centre = _centre(points[alike], weights[alike])
             centres.append(centre)
-            left &= _cosines(self.points, centre[None])[:, 0] < _STRAY_COSINE
+            left &= cosines(self.points, centre[None])[:, 0] < _STRAY_COSINE
         return np.array(centres)
 
 
@@ -89,7 +86,7 @@ def _centre(points: Array, weights: Array) -> Array:
     return np.asarray(np.average(points, 0, np.minimum(weights, cap)))
 
 
-def _cosines(points: Array, centres: Array) -> Array:
+def cosines(points: Array, centres: Array) -> Array:
     return _unit(points) @ _unit(centres).T
 
 
