@@ -80,7 +80,7 @@ def _cost(parameters: Array, sites: Sites, observed: Array) -> tuple[float, Arra
     by_score, by_value, by_square = np.split(((pull @ trend) * trend).sum(axis=0)[1:], 3)
     bend = pull * (1 + distances) * np.exp(-distances) * (5 / 3 * kernel.height**2)
     scaled = sites.scores * kernel.wavenumbers
-    by_wave = 2 * (((bend @ scaled) * scaled).sum(axis=0) - bend.sum(axis=1) @ scaled**2)
+    by_wave = ((bend @ scaled) * scaled).sum(axis=0) - bend.sum(axis=1) @ scaled**2
     by_scale = [by_score.sum(), by_value.sum(), by_square.sum(), (pull * field).sum()]
     by_scale += [by_wave.sum(), noise * np.trace(pull)]
     by_linear = _through_norm(by_score + by_value, kernel.slopes[0])

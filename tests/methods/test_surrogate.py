@@ -1,0 +1,60 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from femrel.methods.surrogate import fitting
+from femrel.methods.surrogate.kernel import Sites
+from femrel.methods.surrogate.process import Process
+from femrel.methods.surrogate.region import learn_region
+
+
+def sites(count, seed, size=3):
+    scores = np.random.default_rng(seed).normal(size=(count, size)) * 1.5
+    return Sites(scores, np.expm1(0.2 * scores) / 0.2)
+
+
+def response(at):
+    return np.sin(at.scores[:, :1]) + 0.3 * at.scores[:, 1:2]
+
+
+def fitted(known, noise):
+    observed = response(known) + noise * np.random.default_rng(9).normal(size=(len(known), 1))
+    found = fitting.fit(known, observed, np.ones(1))
+    return found, Process(found.kernel, known, observed, found.noise)
+
+
+def test_gradient_of_the_likelihood_is_exact():
+    known = sites(20, 0)
+    at = np.random.default_rng(1).normal(size=12) / 2
+    numeric = optimize.approx_fprime(
+        at, lambda p: fitting._cost(p, known, response(known))[0], 1e-6
+    )
+    assert fitting._cost(at, known, response(known))[1] == pytest.approx(numeric, rel=1e-3, abs=1e-3)
+
+
+def test_fit_finds_the_noise_and_its_error_bars_hold():
+    found, process = fitted(sites(80, 0), 0.05)
+    assert found.noise**0.5 == pytest.approx(0.05, rel=0.3)
+    new = sites(500, 1)
+    misses = np.abs(process.mean(new) - response(new))[:, 0] / process.deviation(new)
+    assert np.mean(misses < 2) > 0.9
+
+
+def test_draws_have_the_correlation_of_the_posterior():
+    known, new = sites(25, 0), sites(12, 2)
+    found, process = fitted(known, 0.05)
+    kernel = found.kernel
+    inverse = np.linalg.inv(kernel(known, known) + found.noise * np.eye(25))
+    exact = kernel(new, new) - kernel(new, known) @ inverse @ kernel(known, new)
+    exact /= np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
+    draws = np.hstack([process.errors(new, seed) for seed in range(40)])
+    assert np.corrcoef(draws) == pytest.approx(exact, abs=0.12)
+
+
+def test_region_is_learned_from_yes_and_no():
+    def inside(at):
+        return at.scores @ [0.8, 0.6, 0] > 1
+
+    known, new = sites(80, 0), sites(500, 1)
+    region = learn_region(known, inside(known), [])
+    assert np.mean((region.margin(new) < 0) == inside(new)) > 0.94
