@@ -76,6 +76,10 @@ class Belief:
         """For points from `Proposal.sample`: their mean over a region is its probability."""
         return np.exp(log_weights)
 
+    def sway(self, u: Array) -> float:
+        """How uncertain the weights leave the log probability of a region with these draws."""
+        return 0.0
+
     def towards(self, margin: Function, hints: Array, rng: np.random.Generator) -> Proposal | None:
         """A proposal on the region where `margin` is negative; None if that is out of reach."""
         return region_within(self.prior, margin, hints, rng)

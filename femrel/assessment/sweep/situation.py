@@ -38,9 +38,9 @@ class Situation:
     def place(self, u: Array) -> Array:
         return self.family.place(u, self.study.space, self._given)
 
-    def runs_for(self, u: Array) -> Array:
-        """The runs that clear up these points: first the points themselves."""
-        return self.place(u)
+    def run_for_weight(self, u: Array) -> Array:
+        """The run that makes the belief's weight of one point more certain."""
+        return self.place(u[None])
 
     def refresh(self) -> None:
         """The surrogate has changed."""
@@ -83,16 +83,20 @@ class Situation:
         for group in ([watch for watch in watches if not watch.is_settled], watches):
             for watch in group:
                 watch.look()
-            if unsettled := [w for w in group if not w.is_settled and w.blind_runs < _PATIENCE]:
+            unsettled = [w for w in group if not w.is_settled and w.blind_runs < _PATIENCE]
+            if unsettled:
                 break
-        else:
+        swaying = np.vstack([watch.steadying_point() for watch in watches])
+        if not unsettled and not len(swaying):
             return False
         wrapper, evidence = self.family.wrapper, self.family.evidence
-        wrapper.announce(f"Refining {', '.join('+'.join(w.event.members) for w in unsettled)}")
-        each = -(-wrapper.workers // len(unsettled))
+        labels = ", ".join("+".join(watch.event.members) for watch in unsettled)
+        wrapper.announce(f"Refining {labels or 'under the loads of the readings'}")
+        each = -(-wrapper.workers // max(len(unsettled), 1))
         chosen = [(watch, u) for watch in unsettled for u in watch.choose(each)]
+        runs = [self.place(u[None]) for _, u in chosen] + [self.run_for_weight(u) for u in swaying]
         before, first = self.family.surrogate, len(evidence.u)
-        self.family.run(self.runs_for(np.array([u for _, u in chosen])))
+        self.family.run(np.vstack(runs))
         for (watch, _), row in zip(chosen, range(first, len(evidence.u)), strict=False):
             names, at = watch.event.members, evidence.u[[row]]
             real = wrapper.margins_of(at, [evidence.outcomes[row]], names).g

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 _BLOCK, _MOST_BLOCKS = 2000, 40
 #: The parts of the tolerance that the surrogate's error, and that of sampling, may take.
 _AIM, _SAMPLING_AIM = 0.8, 0.2
+#: That for the error of the weights, and the most runs that an event spends on it.
+_SWAY_AIM, _MOST_STEADYING = 0.8, 4
+_SWAYED = "The surrogate's error under the loads of the readings widens the interval."
 #: So many runs in a row must agree with the surrogate: within this many standard deviations of
 #: its error, or within this distance in u-space.
 _CONFIRMING, _SURPRISE, _HARMLESS = 2, 3.0, 0.1
@@ -39,7 +42,9 @@ class Watch:
         self._seen: object = None
         self._surprises: list[float] = []
         self._widen: dict[str, float] = {}
-        self.blind_runs = 0
+        self.blind_runs = self._steadied = 0
+        #: How far the error of the belief's weights may put β off.
+        self.sway = 0.0
         self.side = 1.0
         self.proposal: Proposal | None = None
         self.lower = self.beta = self.upper = math.nan
@@ -67,7 +72,7 @@ class Watch:
         surrogate, rng = situation.family.surrogate, situation.rng
         if self._seen is surrogate:
             return
-        self._seen = surrogate
+        self._seen, self.sway = surrogate, 0.0
         self.proposal = self._find_region(members or [])
         if self.proposal:
             self._u, log_weights = self.proposal.sample(_BLOCK, rng)
@@ -89,14 +94,31 @@ class Watch:
         is_inside = self._margin()(self._u) < 0
         #: The possible models scatter around the mean one, which shifts β as well as blurring it.
         self._shift = self.beta - float(index_of(self._weights @ is_inside))
-        self.proposal = self.proposal.tuned(self._u, self._weights * is_inside)
+        masses = self._weights * is_inside
+        self.proposal = self.proposal.tuned(self._u, masses)
+        if masses.any() and not self.is_remote:
+            self._failures = self._u[rng.choice(_BLOCK, 200, p=masses / masses.sum())]
+            slope = pf_of(self.beta) * math.sqrt(2 * math.pi) * math.exp(self.beta**2 / 2)
+            self.sway = 1.96 * slope * situation.belief.sway(self._failures)
+
+    def steadying_point(self) -> Array:
+        """A typical failure, if a run for the weight of that should still be made; or none."""
+        if self.sway <= _SWAY_AIM * self._situation.tolerance or self._steadied >= _MOST_STEADYING:
+            return self._directions[:0]
+        self._steadied += 1
+        distances = np.linalg.norm(self._failures - self._failures.mean(axis=0), axis=1)
+        return self._failures[[distances.argmin()]]
 
     def choose(self, count: int) -> Array:
         """Of the points in doubt, those whose error goes most with that of the others."""
         situation = self._situation
         chance = (self._draws < 0).mean(axis=1)
-        gap = np.nan_to_num(np.abs(np.median(self._draws, axis=1)), nan=np.inf)
-        stake = self._weights * (np.sqrt(chance * (1 - chance)) + 1e-3 * np.exp(-5 * gap)) + 1e-300
+        # Where no doubt is left, a run must still confirm the most probable failures.
+        stake = self._weights * (np.sqrt(chance * (1 - chance)) + 1e-3 * chance)
+        if not stake.any():
+            margins = np.nan_to_num(np.median(self._draws, axis=1), nan=np.inf)
+            stake = 1.0 * (margins == margins.min())
+        stake /= stake.max()
         at = situation.place(self._u)
         for name in self.event.members:
             stake *= np.where(situation.family.surrogate.lacks_answer(at, name), 1e-9, 1)
@@ -149,13 +171,16 @@ class Watch:
             reasons = [*reasons, "In part of the space there is no value, which could change β."]
         if not reasons and max(below, above) > situation.tolerance:
             reasons = ["The interval is wider than the tolerance."]
+        # β itself allows for the sway, so that widens the interval but is no lack of convergence.
+        below, above = math.hypot(below, self.sway), math.hypot(above, self.sway)
+        notes = [_SWAYED] * (not reasons and max(below, above) > 1.5 * situation.tolerance)
         low, high = sorted([side * (beta - below), side * (beta + above)])
         return Estimate(
             status="unconverged" if reasons else "converged",
             beta=side * beta,
             interval=(low, high),
             collapse_share=collapse if side > 0 else None,
-            warnings=tuple(reasons),
+            warnings=(*reasons, *notes),
         )
 
     def _margin(self, lean: float = 0.0) -> Function:

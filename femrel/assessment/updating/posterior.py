@@ -83,6 +83,14 @@ class Posterior(Belief):
     def weights(self, u: Array, log_weights: Array) -> Array:
         return np.exp(np.minimum(log_weights + self._log_likelihood(u) - self._log_evidence, 200))
 
+    def sway(self, u: Array) -> float:
+        # The shifts are the slopes of the log likelihood along the causes of the surrogate's error.
+        if not self.masses.any():
+            return 0.0
+        anywhere = self.u[self._rng.choice(len(self.u), len(u), p=self.masses)]
+        here, there = (self._explain(points)[1].mean(axis=0) for points in (u, anywhere))
+        return float(np.linalg.norm(here - there))
+
     def towards(self, margin: Function, hints: Array, rng: np.random.Generator) -> Proposal | None:
         regions = [region_within(mode, margin, hints, rng) for mode in self.modes[:3]]
         parts = [pair for region in regions if region for pair in region.weighted(1.0)]
@@ -126,20 +134,21 @@ class Posterior(Belief):
         return np.clip(np.nan_to_num(misses, nan=_HUGE), -_HUGE, _HUGE)
 
     def _log_likelihood(self, u: Array) -> Array:
-        size = max(100, 100_000 // len(self.measured))
-        logs = []
-        for block in np.array_split(u, -(-len(u) // size)):
-            predicted, causes = self.predictor.predict(block, errors=True)
-            misses = (predicted - self.measured) @ self._whiten.T
-            causes = np.clip(np.nan_to_num(self._whiten @ causes), -_HUGE, _HUGE)
-            # The surrogate's error differs by point, but has few causes: Woodbury's identity.
-            inner = np.eye(causes.shape[2]) + causes.transpose(0, 2, 1) @ causes
-            shifts = np.linalg.solve(inner, causes.transpose(0, 2, 1) @ misses[..., None])
-            squares = ((misses - (causes @ shifts)[..., 0]) ** 2).sum(axis=1)
-            squares += (shifts**2).sum(axis=(1, 2)) + np.linalg.slogdet(inner)[1]
-            is_possible = np.isfinite(squares) & ~self.predictor.collapses(block)
-            logs.append(np.where(is_possible, -squares / 2, -np.inf))
-        return np.concatenate(logs)
+        blocks = np.array_split(u, -(-len(u) // max(100, 100_000 // len(self.measured))))
+        squares = np.concatenate([self._explain(block)[0] for block in blocks])
+        return np.where(np.isfinite(squares) & ~self.predictor.collapses(u), -squares / 2, -np.inf)
+
+    def _explain(self, u: Array) -> tuple[Array, Array]:
+        """-2 log likelihood, and how much of each cause of the surrogate's error that takes."""
+        predicted, causes = self.predictor.predict(u, errors=True)
+        misses = (predicted - self.measured) @ self._whiten.T
+        causes = np.clip(np.nan_to_num(self._whiten @ causes), -_HUGE, _HUGE)
+        # The surrogate's error differs by point, but has few causes: Woodbury's identity.
+        inner = np.eye(causes.shape[2]) + causes.transpose(0, 2, 1) @ causes
+        shifts = np.linalg.solve(inner, causes.transpose(0, 2, 1) @ misses[..., None])
+        squares = ((misses - (causes @ shifts)[..., 0]) ** 2).sum(axis=1)
+        squares += (shifts**2).sum(axis=(1, 2)) + np.linalg.slogdet(inner)[1]
+        return squares, shifts[..., 0]
 
     def _descend(self, start: Array) -> tuple[float, Array]:
         found = optimize.least_squares(

@@ -76,14 +76,8 @@ class Updated(Situation):
             if self.is_confirmed and self.blur <= _SMALL:
                 return
 
-    def runs_for(self, u: Array) -> Array:
-        """Also under the loads of a reading, if the likelihood of that failure is in doubt."""
-        runs, blur = self.place(u), self.posterior.blur(u)
-        extra = [
-            self._predictor.place(u[[row]], int(blur[row].argmax()))
-            for row in np.flatnonzero(blur.max(axis=1) > max(2 * _SMALL, 2 * self.blur))
-        ]
-        return np.vstack([runs, *(run for run in extra if not np.isclose(run, runs).all(1).any())])
+    def run_for_weight(self, u: Array) -> Array:
+        return self._predictor.place(u[None], int(self.posterior.blur(u[None]).argmax()))
 
     def refresh(self) -> None:
         self.posterior.fit(search=False)
