@@ -78,6 +78,8 @@ class Runner:
         self._on_progress = on_progress
         self._spent = 0
         self._used: set[str] = set()
+        self._unchecked_up_to: int | None = store.last_id()
+        self._has_new_answer = False
         self._last_good: Request | None = None
         self._longest_run: float | None = None
         #: The messages of the runs that have broken since one last did not.
@@ -129,6 +131,26 @@ class Runner:
             if self._workers:
                 self._store.remember(note, last)
         return self._store.runs(self._model, up_to=last)
+
+    def has_strayed(self, analysis: str) -> bool:
+        """Whether a restart has left its old path, and so would pay again for what lies on it.
+
+        That happens when a run that once broke now works, or after an upgrade. The analysis
+        should then begin anew: `earlier_runs` holds everything from here on, for any restart too.
+        """
+        if self._unchecked_up_to is None or not self._has_new_answer:
+            return False
+        note, last = f"start of {analysis}", self._unchecked_up_to
+        self._unchecked_up_to, first = None, self._store.recall(note)
+        passed_over = any(
+            run.id > first
+            and run.outcome.status != "broken"
+            and key_of(run.inputs) not in self._used
+            for run in (self._store.runs(self._model, up_to=last) if last > first else ())
+        )
+        if passed_over:
+            self._store.remember(note, self._store.last_id())
+        return passed_over
 
     def adopt(self, run: Run) -> None:
         """Count an earlier run as used, free of charge."""
@@ -195,6 +217,7 @@ class Runner:
             self._broken_streak.append(outcome.message)
         else:
             self._broken_streak.clear()
+            self._has_new_answer = True
         remarks = "; ".join(
             filter(None, [outcome.message, *(t.detail for t in outcome.treatments)])
         )

@@ -176,7 +176,7 @@ class Wrapper:
         if self._runner is None:
             return
         model_names = self.space.names[: self.space.model_dimension]
-        for run in self._runner.earlier_runs(f"{self.study.digest()} by {self.workers}"):
+        for run in self._runner.earlier_runs(self._analysis):
             if run.outcome.status == "broken" or not run.variables.keys() >= set(model_names):
                 continue
             scores = [self.space.marginals[n].score(run.variables[n]) for n in model_names]
@@ -191,6 +191,14 @@ class Wrapper:
             ):
                 self._runner.adopt(run)
                 yield u, run.outcome
+
+    def has_strayed(self) -> bool:
+        """After `earlier_runs`: whether to begin anew, because it now holds more."""
+        return self._runner is not None and self._runner.has_strayed(self._analysis)
+
+    @property
+    def _analysis(self) -> str:
+        return f"{self.study.digest()} by {self.workers}"
 
     def _requests(self, u: Array) -> list[Request]:
         formulas = self.study.formulas

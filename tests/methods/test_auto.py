@@ -3,6 +3,7 @@ import pytest
 from scipy import special, stats
 
 import femrel
+from tests.support.jobs import without_report  # noqa: F401
 from tests.support.problems import STANDARD_NORMAL, black_box, model_study, scatter
 from tests.support.public_problems import PROBLEMS, study_of
 from tests.support.wall_study import wall_study
@@ -173,3 +174,22 @@ def test_formulas_alone_are_sampled_with_an_honest_interval():
     )
     intervals = [femrel.run(study, seed=seed).limit_states["g"].beta_interval for seed in range(20)]
     assert sum(low <= PROBLEMS["RP75"].beta <= high for low, high in intervals) >= 17
+
+
+def test_restart_that_leaves_its_old_path_keeps_the_runs_on_it(tmp_path):
+    flag = tmp_path / "licence server is down"
+    flag.touch()
+
+    def solve(x):
+        if abs(x["u0"]) == 1.5 and flag.exists():
+            raise ConnectionError
+        return {"G": curved([x["u0"], x["u1"]])}
+
+    study = model_study(solve, {"u0": STANDARD_NORMAL, "u1": STANDARD_NORMAL}, {"g": "G"}, ["G"])
+    first = femrel.run(study, out=tmp_path)
+    flag.unlink()
+    second, third = (femrel.run(study, out=tmp_path) for _ in range(2))
+    assert first.runs.failures == {"broken": 1}
+    assert second.runs.cached >= first.runs.new - 1
+    assert second.runs.new < first.runs.new / 2
+    assert (third.runs.new, third.system.beta) == (0, second.system.beta)

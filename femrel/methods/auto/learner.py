@@ -21,8 +21,11 @@ _PATIENCE = 3
 
 class Learner:
     def __init__(self, wrapper: Wrapper) -> None:
-        study = wrapper.study
         self.wrapper = wrapper
+        self._begin_anew()
+
+    def _begin_anew(self) -> None:
+        wrapper, study = self.wrapper, self.wrapper.study
         self.evidence = Evidence(wrapper)
         self.rng = np.random.default_rng(study.tables.analysis.seed)
         #: Whether the search for failure elsewhere has nothing left to visit.
@@ -48,11 +51,15 @@ class Learner:
             for round_number in range(10**6):
                 points = self._next_points(surrogate, may_scout=round_number >= 2)
                 if not len(points):
-                    return
+                    break
                 surrogate = self.evidence.add(points)
+                if wrapper.has_strayed():
+                    self._begin_anew()
+                    return self.learn()
         except Stopped:
             if self.evidence.surrogate:
                 self._survey(self.evidence.surrogate, list(self.tracks.values()))
+        return None
 
     def _next_points(self, surrogate: Surrogate, *, may_scout: bool) -> Array:
         tracks = list(self.tracks.values())
