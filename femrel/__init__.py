@@ -17,7 +17,11 @@ from femrel.errors import (
 
 if TYPE_CHECKING:
     from femrel.assessment.berthing import berthing
+    from femrel.assessment.lifetime import lifetime
+    from femrel.assessment.screening import screen
+    from femrel.assessment.sweep import sweep
     from femrel.assessment.targets import target, target_existing
+    from femrel.assessment.updating import update
     from femrel.jobs.running import run
     from femrel.result import Result
     from femrel.study.loading import load_study
@@ -33,10 +37,14 @@ __all__ = [
     "SoilCollapse",
     "Study",
     "berthing",
+    "lifetime",
     "load_study",
     "run",
+    "screen",
+    "sweep",
     "target",
     "target_existing",
+    "update",
 ]
 
 # Imported on first use: a model that only raises SoilCollapse, and --help, must start quickly.
@@ -44,6 +52,10 @@ _HOMES = {
     "Result": "femrel.result",
     "Study": "femrel.study.study",
     "berthing": "femrel.assessment.berthing",
+    "lifetime": "femrel.assessment.lifetime",
+    "screen": "femrel.assessment.screening",
+    "sweep": "femrel.assessment.sweep",
+    "update": "femrel.assessment.updating",
     "target": "femrel.assessment.targets",
     "target_existing": "femrel.assessment.targets",
     "load_study": "femrel.study.loading",

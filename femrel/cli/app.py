@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import importlib
 import io
-import pkgutil
 import signal
 import sys
 import traceback
@@ -19,8 +18,12 @@ from femrel.cli import commands
 from femrel.cli.console import err
 from femrel.errors import AnalysisError, FemrelError, InputError
 
-#: In the order of the work. Others follow by name.
-_ORDER = ("demo", "example", "init", "check", "run", "status", "report", "export")
+#: Each is a module of femrel.cli.commands. In the order of the work.
+_COMMANDS = {
+    "Starting": ("demo", "example", "init"),
+    "An analysis": ("check", "run", "status", "report", "export", "sweep", "screen"),
+    "Existing walls, targets and loads": ("lifetime", "update", "target", "berthing"),
+}
 _INTERRUPTED = "Interrupted. Finished runs are kept: give the same command again to resume."
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -57,10 +60,10 @@ def _explaining_interrupts(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _add_commands() -> None:
-    names = sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
-    for name in dict.fromkeys([*(name for name in _ORDER if name in names), *names]):
-        module = importlib.import_module(f"{commands.__name__}.{name}")
-        app.command(name)(_explaining_interrupts(module.command))
+    for panel, names in _COMMANDS.items():
+        for name in names:
+            module = importlib.import_module(f"{commands.__name__}.{name}")
+            app.command(name, rich_help_panel=panel)(_explaining_interrupts(module.command))
 
 
 _add_commands()

@@ -86,9 +86,9 @@ def forecasts(study: Study) -> list[Forecast]:
     """For the study's own method first, then for the usual others."""
     gradient = study.space.model_dimension + 1
     searches = sum(bool(study.formulas.responses_of(name)) for name in study.tables.limit_states)
-    fewest, most = gradient * (1 + 2 * searches), gradient * (1 + 10 * searches)
+    fewest, most = gradient * (1 + 2 * searches), (gradient + 5) * (2 + 6 * searches)
     ranges = {
-        "auto": (gradient + 5 * searches, 4 * gradient + 30 * searches),
+        "auto": (gradient + 10 + 5 * searches, 3 * gradient + 30 + 15 * searches),
         "form": (fewest, most),
         "sorm": (fewest + gradient * searches, most + 6 * gradient * searches),
         "is": (fewest + 100 * searches, most + 1000 * searches),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import json
 import math
 import os
@@ -124,5 +123,7 @@ def write_result(result: Result, folder: Path) -> None:
 
 
 def _write_report(result: Result, folder: Path) -> None:
-    if importlib.util.find_spec("femrel.report.page"):
-        importlib.import_module("femrel.report.page").write_report(result, folder / REPORT_FILE)
+    # Matplotlib takes half a second to import, which a study without a folder need not pay.
+    from femrel.report.page import write_report
+
+    write_report(result, folder / REPORT_FILE)
