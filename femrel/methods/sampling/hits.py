@@ -68,7 +68,8 @@ class Hits:
 
     def modes(self) -> Array:
         """One centre for each group that faces away from the others, however little it weighs."""
-        centres, left = [], np.ones(len(self), dtype=bool)
+        centres: list[Array] = []
+        left = np.ones(len(self), dtype=bool)
         while left.any() and len(centres) < _MOST_MODES:
             points, weights = self.points[left], self.weights[left]
             centre = points[np.argmax(weights)]
