@@ -148,7 +148,7 @@ class Posterior(Belief):
         shifts = np.linalg.solve(inner, causes.transpose(0, 2, 1) @ misses[..., None])
         squares = ((misses - (causes @ shifts)[..., 0]) ** 2).sum(axis=1)
         squares += (shifts**2).sum(axis=(1, 2)) + np.linalg.slogdet(inner)[1]
-        return squares, shifts[..., 0]
+        return squares, np.asarray(shifts[..., 0], dtype=float)
 
     def _descend(self, start: Array) -> tuple[float, Array]:
         found = optimize.least_squares(
