@@ -143,6 +143,12 @@ def test_remote_limit_state_gets_a_bound_and_leaves_the_system_converged():
     assert result.system.verdict == "fails"
 
 
+def test_beta_beyond_where_the_runs_went_is_only_a_bound():
+    g = failing_beyond(lambda u: 6.8 - u[0], femrel.SoilCollapse, lambda u: 8 - u[0])
+    state = femrel.run(black_box(g, 1)).limit_states["g"]
+    assert (state.status, state.beta, state.alpha) == ("bound", 6, {"u0": -1})
+
+
 def test_budget_ends_unconverged_and_a_larger_one_carries_on_to_the_same_result(tmp_path):
     study = black_box(curved, 2, noise=0.025)
     whole = femrel.run(study)

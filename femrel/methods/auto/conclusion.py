@@ -11,7 +11,7 @@ import numpy as np
 from femrel.adapter import Array
 from femrel.methods.auto.design_point import design_point
 from femrel.methods.auto.learner import Learner
-from femrel.methods.auto.proposal import Mixture, focus
+from femrel.methods.auto.proposal import REACH, Mixture, focus
 from femrel.methods.auto.survey import SAMPLES, Focus, Survey, find_focus, index_of
 from femrel.methods.auto.track import Track
 from femrel.methods.estimate import Check, Estimate, Estimates, Step, beta_of, bound, pf_of
@@ -62,11 +62,13 @@ def _of_track(learner: Learner, track: Track) -> Estimate:
         why = "The soil collapses in every run, near the median and far from it. Check the model."
         return replace(bound(_ALWAYS_COLLAPSES, why, is_lower=False), collapse_share=1.0)
     reasons = _reasons_for_doubt(learner, track)
-    if track.is_beyond_limit and not track.is_precise:
+    # Runs have confirmed the surrogate up to the limit only; exact formulas need no runs.
+    is_exact = not learner.wrapper.needs_model(track.event.members) and survey.beta < REACH
+    if track.is_beyond_limit and not (is_exact and track.is_precise):
         estimate = _bound(learner, survey, track.limit, reasons)
     else:
         estimate = _estimate(learner, survey, reasons)
-    if estimate.beta is not None and estimate.status != "bound":
+    if estimate.beta is not None and survey.beta < REACH:
         design, warnings = design_point(survey)
         estimate = replace(
             estimate,
