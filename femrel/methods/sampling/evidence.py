@@ -145,7 +145,7 @@ class Evidence:
             is_lower = self.mean(FAILED) <= self.mean(SAFE)
             beta = worst.lower if is_lower else best.upper
             interval = (beta, math.inf) if is_lower else (-math.inf, beta)
-            # A bound on the wrong side of zero says next to nothing, and would pass for an estimate.
+            # A bound on the wrong side of zero says little, and would pass for an estimate.
             beta = beta if (beta > 0) == is_lower else math.nan
             warnings.append(_say_bound(beta, is_lower, bool(reading.hits), searched))
         elif status == "unconverged" and not (has_minimum and self.is_finished()):
