@@ -9,7 +9,7 @@ from typing import Any
 
 from femrel.adapter import LinkBroken
 from femrel_plaxis.catalogue import Phase
-from femrel_plaxis.link import Link, Member, Ref, Refused, assignment, is_number
+from femrel_plaxis.link import Link, Member, Ref, Refused, assignment, is_number, same_number
 
 COLLAPSE = 101
 #: Plaxis words this one as a collapse too, but it has been traced to a lack of accuracy.
@@ -122,7 +122,10 @@ class Calculator:
 
     def _tune(self, deform: Ref, name: str, value: float | bool) -> bool:
         unlock = assignment(deform, {"UseDefaultIterationParams": False})
-        return self._link.send_each([unlock, assignment(deform, {name: value})])[1].ok
+        self._link.send_each([unlock, assignment(deform, {name: value})])
+        # Were more steps ignored, the same ΣMsf twice would pass for a plateau.
+        read = self._link.value(deform, name)
+        return bool(read) == value if isinstance(value, bool) else same_number(value, read)
 
 
 def reached_factors(link: Link, owners: Sequence[Ref]) -> list[float | None]:

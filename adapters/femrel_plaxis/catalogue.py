@@ -64,7 +64,11 @@ def list_objects(link: Link, collections: Iterable[str]) -> dict[str, tuple[str,
         for ref in refs
     ]
     names = link.values([ref for _, ref in held], "Name")
-    return {str(name): item for name, item in zip(names, held, strict=True)}
+    found: dict[str, tuple[str, Ref]] = {}
+    for name, item in zip(names, held, strict=True):
+        # A collection may also answer to its older name, which is asked for last.
+        found.setdefault(str(name), item)
+    return found
 
 
 def pieces_of(name: str, objects: Mapping[str, _Item]) -> list[_Item]:
@@ -102,6 +106,13 @@ def list_phases(link: Link) -> list[Phase]:
     columns = [
         link.values(refs, key) for key in ("Identification", "DeformCalcType", "PreviousPhase")
     ]
+    if sum(not isinstance(start, Ref) for start in columns[-1]) != 1:
+        # A phase would be calculated on top of the results that were saved with the project.
+        raise InputError(
+            "Plaxis does not tell which phase each phase starts from. Send the file from "
+            "`femrel check STUDY --record FILE` with a bug report."
+        )
+    columns[-1] = [start if isinstance(start, Ref) else None for start in columns[-1]]
     waiting = list(zip(refs, named, *columns, strict=True))
     phases: dict[str, Phase] = {}
     for _ in range(len(waiting)):

@@ -63,4 +63,5 @@ def _inputs(bench: Workbench, inputs: Mapping[str, float]) -> Iterator[str]:
     for name in bench.settings.commands:
         yield f"{name} = {inputs[name]:.6g}: commands accepted (femrel cannot read these back)"
     if bench.geometry.remeshes:
-        yield f"A new geometry is meshed with `{bench.settings.mesh}`: is that the project's mesh?"
+        doubt = "" if bench.known_meshing else ". If the project's mesh is another, set `mesh`"
+        yield f"A new geometry is meshed with `{bench.geometry.mesh}`{doubt}"

@@ -207,7 +207,8 @@ class Connection:
                 # Output can be unsecured although Input is secured.
                 link.close()
                 link = self._output_link(port, "")
-            except NotListening:
+            except LinkBroken:
+                # While Output loads, it may be deaf or answer with an error.
                 if self._program and self._program.ending():
                     raise
             if time.monotonic() > give_up:
@@ -225,8 +226,9 @@ class Connection:
 
     def _close_forgotten_output(self) -> None:
         """A break leaves an attached Plaxis's Output open, and `view` then misbehaves."""
-        if self._settings.servers and self._seat.open_output:
-            self._close_output(self._output_link(self._seat.open_output, self._password))
+        for password in dict.fromkeys([self._password, ""]):
+            if self._settings.servers and self._seat.open_output:
+                self._close_output(self._output_link(self._seat.open_output, password))
         self._seat.open_output = None
 
     def leave(self) -> None:

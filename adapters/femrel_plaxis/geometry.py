@@ -47,6 +47,13 @@ def find_dimension(link: Link, mode: Mode, owner: Ref, target: Target) -> Dimens
     return Dimension(target, mode, owner, member.name)
 
 
+def changes_property(line: str, owner: str, key: str) -> bool:
+    """Whether a template's line sets this property of the object with this name."""
+    owner, key = re.escape(owner), re.escape(key)
+    pattern = rf"""\s*_?(set\s+{owner}\.{key}\b|(setproperties|sps)\s+{owner}\s.*["']{key}["'])"""
+    return re.match(pattern, line, re.IGNORECASE) is not None
+
+
 class Geometry:
     def __init__(
         self,
@@ -56,7 +63,7 @@ class Geometry:
         templates: Mapping[str, Command],
         mesh: str,
     ) -> None:
-        self._link, self._mesh = link, mesh
+        self._link, self.mesh = link, mesh
         self.dimensions, self._levels = dimensions, levels
         self._early = {n: c for n, c in templates.items() if c.remesh or c.mode in _MODES[:3]}
         self._late = {n: c for n, c in templates.items() if n not in self._early}
@@ -73,8 +80,14 @@ class Geometry:
         for mode in _MODES:
             self._set_dimensions(mode, inputs)
             self._run_templates(mode, self._early, inputs)
-        meshing = ["gotomesh", self._mesh] if self.remeshes else []
-        self._send("Meshing", [*meshing, "gotostages"])
+        meshing = ["gotomesh", self.mesh] if self.remeshes else []
+        try:
+            self._send("Meshing", [*meshing, "gotostages"])
+        except Refused:
+            if meshing:
+                self._link.send("gotomesh")
+                self._look_for_wrong_name("model.mesh", self.mesh, "mesh")
+            raise
         self._held = shape
         return True
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from http import HTTPStatus
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -30,7 +31,12 @@ class NotListening(LinkBroken):
 
 
 class Denied(AnalysisError):
-    """The server turned a request down. Sending it again cannot help."""
+    """The server turned a request down."""
+
+    def __init__(self, message: str, status: int = HTTPStatus.BAD_REQUEST) -> None:
+        super().__init__(message)
+        #: A conflict with the model's state, which the same inputs would bring about again.
+        self.is_final = status == HTTPStatus.CONFLICT
 
 
 class Refused(Exception):
@@ -88,7 +94,7 @@ def _decode(item: Any) -> Any:
         return None if item == _NO_OBJECT else item
     if item["type"] == "JSON":
         return item["json"]
-    if "value" in item and "ownerguid" not in item:  # a staged value
+    if "value" in item:  # a staged value
         return _decode(item["value"])
     return Ref(item["guid"], item["type"], bool(item.get("islistable")))
 
@@ -121,6 +127,11 @@ class Link:
     def close(self) -> None:
         self._client.session.close()
 
+    @property
+    def _is_old(self) -> bool:
+        version = re.search(r"(\d+)\.\d+\.\d+\.\d+", self.identity)
+        return version is not None and int(version[1]) % 2000 < 22
+
     def log_request_start(self, payload: str) -> None:
         self._payload = payload
 
@@ -142,7 +153,7 @@ class Link:
         except PlxScriptingError as error:
             words = self._without_password(str(error).strip())
             if 400 <= self._status < 500 and self._status not in (408, 429):
-                raise Denied(f"Plaxis turned a request down: {words}") from None
+                raise Denied(f"Plaxis turned a request down: {words}", self._status) from None
             raise LinkBroken(f"Plaxis had an internal error: {words[:500]}") from None
         except (EncryptionError, LookupError, ValueError, TypeError, AttributeError) as error:
             raise LinkBroken(f"Plaxis sent a garbled reply ({type(error).__name__})") from None
@@ -224,6 +235,9 @@ class Link:
 
     def values(self, owners: Sequence[Ref], name: str, phase: Ref | None = None) -> list[Any]:
         """One property of each owner; None where it cannot be read."""
+        if len(owners) > 1 and self._is_old:
+            # The request for several owners came late, and in which version is unknown.
+            return [self.value(owner, name, phase) for owner in owners]
         guids = [owner.guid for owner in owners]
 
         def request() -> list[Any]:

@@ -119,7 +119,10 @@ class DataSet:
         return values | ({"k0nc": _jaky(values)} if self.follows_jaky else {})
 
     def _always_written(self) -> set[str]:
-        linked = _STIFFNESSES if self.is_hardening else ()
+        linked: Sequence[str] = _STIFFNESSES if self.is_hardening else ()
+        if self.through_gref and "nu" in self.targets:
+            # With the shear modulus left alone, a new ν would move the stiffness.
+            linked = (*linked, self.through_gref)
         return {*self.targets, *linked, *(["k0nc"] if self.follows_jaky else [])}
 
     @property
@@ -153,7 +156,7 @@ class DataSet:
         shear = 1 / (2 * (1 + values["nu"]))
         if self.through_gref in keys and "gref" not in keys:
             found["gref"] = values[str(self.through_gref)] * shear
-        if {"ea", "ei"} & set(keys) and min(values.get("ea", 0), values.get("ei", 0)) > 0:
+        if {"ea", "ei", "nu"} & set(keys) and min(values.get("ea", 0), values.get("ei", 0)) > 0:
             thickness = math.sqrt(12 * values["ei"] / values["ea"])
             found |= {"d": thickness, "gref": values["ea"] / thickness * shear}
             if self.original.get("ea2") == self.original["ea"] and "ea2" not in keys:

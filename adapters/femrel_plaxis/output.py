@@ -64,7 +64,9 @@ def _numbers(items: Sequence[object]) -> Array:
     return np.array([item if is_number(item) else np.nan for item in items], dtype=float)
 
 
-def read_results(link: Link, readings: Sequence[Reading], results: Results) -> None:
+def read_results(
+    link: Link, readings: Sequence[Reading], results: Results, *, geometry_varies: bool
+) -> None:
     """Add these responses of structures and soil points to `results`."""
     # Input's references mean nothing here, and the phases may be in another order.
     found = link.named(n for r in readings for n in (r.phase.name, r.spec.object) if n)
@@ -72,10 +74,12 @@ def read_results(link: Link, readings: Sequence[Reading], results: Results) -> N
     commands = list(dict.fromkeys(c for rows in queries.values() for row in rows for c in row))
     replies = dict(zip(commands, link.send_each(commands), strict=True))
     tables = {c: r.items[0] for c, r in replies.items() if r.items and isinstance(r.items[0], Ref)}
-    columns = dict(zip(tables, link.items(tables.values()), strict=True))
+    # A table comes as an object to list, or as its values.
+    columns = {command: reply.items for command, reply in replies.items()}
+    columns |= zip(tables, link.items(tables.values()), strict=True)
     for reading, rows in queries.items():
         if reading.spec.point:
-            results.responses[reading.name] = _at_point(link, reading, replies[rows[0][0]])
+            _add_point(link, reading, replies[rows[0][0]], results, geometry_varies)
             continue
         # A piece that is not active has no results.
         data = [[value for c in row for value in columns.get(c, [])] for row in rows]
@@ -116,18 +120,24 @@ def _queries(link: Link, reading: Reading, found: dict[str, Ref]) -> list[list[s
     ]
 
 
-def _at_point(link: Link, reading: Reading, reply: Reply) -> Array:
+def _add_point(
+    link: Link, reading: Reading, reply: Reply, results: Results, geometry_varies: bool
+) -> None:
     try:
         value = float(reply.items[0] if reply.items else reply.text)
     except (ValueError, TypeError):
         value = np.nan
-    if not (reply.ok and np.isfinite(value)):
-        check_result_name(link, reading)
-        raise reading.error(
-            f"there is no soil at {reading.spec.point} in '{reading.phase.label}'. Choose a point "
-            "that lies in active soil in every run."
-        )
-    return np.array(value)
+    if reply.ok and np.isfinite(value):
+        results.responses[reading.name] = np.array(value)
+        return
+    check_result_name(link, reading)
+    error = reading.error(
+        f"there is no soil at {reading.spec.point} in '{reading.phase.label}'. Choose a point "
+        "that lies in active soil in every run."
+    )
+    if not geometry_varies:
+        raise error
+    results.gaps[reading.name] = str(error)
 
 
 def check_result_name(link: Link, reading: Reading) -> None:

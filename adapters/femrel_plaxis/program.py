@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import secrets
 import socket
 import subprocess
@@ -53,6 +54,8 @@ class Program:
             self._process = subprocess.Popen(
                 [*command, f"--AppServerPort={self.port}", f"--AppServerPassword={self.password}"],
                 cwd=folder,
+                # Plaxis keeps unsaved results in TEMP, and offers to recover them after a kill.
+                env=os.environ | {"TEMP": str(scratch), "TMP": str(scratch)},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.PIPE,

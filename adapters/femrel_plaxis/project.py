@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import hashlib
 import os
 import re
@@ -10,7 +11,10 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from femrel.adapter import LinkBroken
 from femrel.errors import AnalysisError, InputError, suggest
+
+_MESHING = re.compile(r"^_?(meshd?(?: [ -~]*)?)\r?$", re.MULTILINE)
 
 
 def _data_folder(project: Path) -> Path:
@@ -53,16 +57,29 @@ def _digest(project: Path) -> str:
     return digest.hexdigest()
 
 
+def _last_meshing(project: Path) -> str | None:
+    """A .p2dx is the log of the commands that made the model."""
+    try:
+        log = project.read_bytes()
+    except OSError as error:
+        raise InputError(f"model.project: cannot read {project}: {error.strerror}.") from None
+    encoding = "utf-16" if log.startswith(codecs.BOM_UTF16_LE) else "utf-8"
+    commands = _MESHING.findall(log.decode(encoding, "replace"))
+    return commands[-1].strip() if commands else None
+
+
 @dataclass(frozen=True)
 class Project:
     path: Path
     #: Of the contents when the job began.
     digest: str
+    #: The command that made its mesh, if the file tells.
+    meshing: str | None
 
     @classmethod
     def at(cls, path: Path) -> Project:
         project_files(path)
-        return cls(path.absolute(), _digest(path))
+        return cls(path.absolute(), _digest(path), _last_meshing(path))
 
     def copy_to(self, folder: Path) -> Path:
         copy = _copy(self.path, folder)
@@ -106,5 +123,6 @@ def _copy(project: Path, folder: Path) -> Path:
             else:
                 shutil.copyfile(path, twin)
     except OSError as error:
-        raise AnalysisError(f"Cannot copy {project} to {folder}: {error.strerror}.") from None
+        # A share that is gone for a moment, or a virus scanner that holds a file.
+        raise LinkBroken(f"Cannot copy {project} to {folder}: {error.strerror}") from None
     return copy

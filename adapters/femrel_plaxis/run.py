@@ -12,12 +12,14 @@ from femrel.adapter import Outcome, Status, Treatment, TreatmentKind
 from femrel_plaxis import repair
 from femrel_plaxis.calculation import COLLAPSE, DOUBTFUL_COLLAPSE, OUT_OF_STEPS, Failure
 from femrel_plaxis.catalogue import Phase
-from femrel_plaxis.link import Refused, same_number
+from femrel_plaxis.link import Refused
 from femrel_plaxis.materials import COHESIONS, Assignment
 from femrel_plaxis.output import Reading, Results, read_results, safety_tail
 from femrel_plaxis.workbench import Workbench
 
 _EXTENSIONS = 2
+# Input may show ΣMsf with fewer digits than Output.
+_ROUNDING = 1e-3
 # The soil did collapse, so its ΣMsf is below 1. A little more is numerical noise; much more means
 # that an earlier stage is the critical one, which the Safety phase does not measure.
 _JUST_FAILED, _CLEARLY_STABLE = 0.999, 1.05
@@ -148,8 +150,9 @@ class Run:
             return
         tables = [reading for reading in readings if not reading.spec.is_safety_factor]
         safety = list(dict.fromkeys(r.phase for r in readings if r.spec.is_safety_factor))
+        varies = self._bench.geometry.remeshes
         with self._bench.connection.output(readings[-1].phase.ref) as output:
-            read_results(output, tables, self._results)
+            read_results(output, tables, self._results, geometry_varies=varies)
             tails = {phase: safety_tail(output, phase) for phase in safety}
         for phase, tail in tails.items():
             factor, problem = self._settled_factor(phase, tail)
@@ -167,7 +170,7 @@ class Run:
             factor = self._calculator.safety_factor(phase)
             if factor is None:
                 return None, f"{phase.label}: Plaxis gives no ΣMsf"
-            if tail and same_number(factor, tail[-1]):
+            if tail and math.isclose(factor, tail[-1], rel_tol=_ROUNDING):
                 # Halves are compared, so that ΣMsf may wobble on its plateau.
                 drift = float(np.mean(tail[-2:]) - np.mean(tail[:2]))
             else:

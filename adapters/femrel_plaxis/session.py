@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -11,12 +12,22 @@ from femrel.adapter import LinkBroken, Outcome, Session
 from femrel.errors import AnalysisError, InputError
 from femrel_plaxis.check import check_study
 from femrel_plaxis.connection import Connection, Seat
+from femrel_plaxis.link import Denied
 from femrel_plaxis.project import Project
 from femrel_plaxis.run import Run
 from femrel_plaxis.settings import PlaxisSettings, Target
-from femrel_plaxis.workbench import Workbench
+from femrel_plaxis.workbench import Workbench, Worn
 
 _Result = TypeVar("_Result")
+
+
+def _passing_trouble(error: BaseException) -> str | None:
+    """What need not end a job that has had a whole answer, since its password and names work."""
+    if isinstance(error, InputError) or (isinstance(error, Denied) and not error.is_final):
+        return str(error)
+    if isinstance(error, ArithmeticError | AttributeError | LookupError | TypeError | ValueError):
+        return f"Plaxis gave an answer that femrel cannot use ({type(error).__name__}: {error})"
+    return None
 
 
 class PlaxisSession(Session):
@@ -25,7 +36,7 @@ class PlaxisSession(Session):
     ) -> None:
         self._seat, self._project, self._settings, self._targets = seat, project, settings, targets
         self._lock = threading.Lock()
-        self._closed = self._busy = self._names_resolve = False
+        self._closed = self._busy = self._names_resolve = self._has_worked = False
         self._connection: Connection | None = None
         self._bench: Workbench | None = None
         self._runs = 0
@@ -38,7 +49,12 @@ class PlaxisSession(Session):
         if self._runs == self._settings.restart_every:
             self._disconnect()
         self._runs += 1
-        return self._watched(lambda bench: Run(bench).outcome(values))
+        outcome = self._watched(lambda bench: Run(bench).outcome(values))
+        if outcome.status == "rejected":
+            # The verdict is stored for good, so it must be one on these inputs.
+            self._watched(Workbench.prove_able)
+        self._has_worked |= outcome.status == "ok"
+        return outcome
 
     def check(self, inputs: Mapping[str, float]) -> list[str]:
         values = {name: float(value) for name, value in inputs.items()}
@@ -61,7 +77,10 @@ class PlaxisSession(Session):
 
         def work() -> tuple[Workbench, _Result]:
             # Opening the project again undoes a treatment more surely than setting values back.
-            bench = self._open(connection) if kept is None or kept.spoilt else kept
+            if kept and not kept.spoilt:
+                with contextlib.suppress(Worn):
+                    return kept, job(kept)
+            bench = self._open(connection)
             return bench, job(bench)
 
         try:
@@ -71,6 +90,8 @@ class PlaxisSession(Session):
             self._disconnect()
             if self._closed and isinstance(error, LinkBroken):
                 raise AnalysisError("The session with Plaxis was closed during a run.") from None
+            if self._has_worked and (words := _passing_trouble(error)):
+                raise LinkBroken(words) from None
             raise
         finally:
             self._busy = False

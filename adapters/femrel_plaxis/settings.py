@@ -118,7 +118,7 @@ class PlaxisSettings(Connecting):
     project: _Line
     responses: Annotated[dict[str, Response], Field(min_length=1)]
     commands: dict[str, Command] = Field(default_factory=dict)
-    mesh: _Line = "mesh 0.06"
+    mesh: _Line | None = None
     repair_limit: Annotated[float, Field(ge=0, le=10)] = 0.5
     strength_factors: Annotated[
         list[Annotated[float, Field(gt=1, le=10)]], Field(max_length=10), AfterValidator(sorted)

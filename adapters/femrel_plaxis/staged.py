@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from femrel.errors import AnalysisError, suggest
-from femrel_plaxis.catalogue import Phase, find_phase, list_objects, pieces_of, staged_values
+from femrel.errors import suggest
+from femrel_plaxis.catalogue import Phase, find_phase, pieces_of, staged_values
 from femrel_plaxis.link import Link, Ref, Refused, is_number, literal, same_number
 from femrel_plaxis.settings import Target
 
@@ -21,8 +21,9 @@ def staged_assignment(piece: Ref, name: str, phase: Phase, value: float | bool) 
 
 @dataclass
 class _Feature:
-    collection: str
     pieces: list[Ref]
+    #: In the project as it was opened.
+    active: dict[Phase, list[Ref]]
     #: Every calculated phase is set, since a value may or may not carry into later phases.
     sources: dict[tuple[str, Phase], _Source] = field(default_factory=dict)
     held: dict[tuple[str, Phase], float | bool] | None = None
@@ -44,9 +45,19 @@ class StagedValues:
         # An input for one phase overrules one for all phases.
         for target in sorted(targets, key=lambda target: target.phase is not None):
             if target.owner not in self.features:
-                found = pieces_of(target.owner, objects)
-                self.features[target.owner] = _Feature(found[0][0], [ref for _, ref in found])
+                self.features[target.owner] = self._feature(target, objects)
             self._bind(self.features[target.owner], target)
+
+    def _feature(self, target: Target, objects: Mapping[str, tuple[str, Ref]]) -> _Feature:
+        pieces = [ref for _, ref in pieces_of(target.owner, objects)]
+        for name, other in self.features.items():
+            if set(pieces) & set(other.pieces):
+                raise target.error(f"another input sets {name}. Name the whole, or only pieces.")
+        active = {}
+        for phase in self._open:
+            states = staged_values(self._link, pieces, "Active", phase)
+            active[phase] = [p for p, on in zip(pieces, states, strict=True) if on or on is None]
+        return _Feature(pieces, active)
 
     def _bind(self, feature: _Feature, target: Target) -> None:
         piece = feature.pieces[0]
@@ -69,9 +80,13 @@ class StagedValues:
                     if chosen in phase.lineage():
                         feature.sources.setdefault((_ADJUST, phase), phase in adjusted)
                 feature.sources[_ADJUST, chosen] = True
-        present = self._present(target, piece, name, [p for p in self._open if p in adjusted])
+        touched = [p for p in self._open if p in adjusted and chosen in (None, *p.lineage())]
+        present = {phase: self._present(target, feature, name, phase) for phase in touched}
         replies = self._link.send_each(
-            [staged_assignment(piece, name, *p) for p in present.items()]
+            [
+                staged_assignment((feature.active[phase] or feature.pieces)[0], name, phase, value)
+                for phase, value in present.items()
+            ]
         )
         allowed = [phase for phase, reply in zip(present, replies, strict=True) if reply.ok]
         if not allowed or (chosen and chosen not in allowed):
@@ -81,10 +96,15 @@ class StagedValues:
                 if reasons
                 else "no calculated phase adjusts the prestress. Add '@' and the name of the phase."
             )
+        if not any(feature.active[phase] for phase in ([chosen] if chosen else allowed)):
+            where = f"'{chosen.label}'" if chosen else "any phase that leads to a response"
+            raise target.error(
+                f"{target.owner} is not active in {where}, so this input would have no effect."
+            )
         for phase in allowed:
             if chosen in (None, phase):
                 feature.sources[name, phase] = target.input
-            elif chosen in phase.lineage():
+            else:
                 feature.sources.setdefault((name, phase), present[phase])
 
     def _chosen_phase(self, target: Target, name: str) -> Phase | None:
@@ -99,26 +119,30 @@ class StagedValues:
             raise target.error(f'sets the same property as "{twin.input}".')
         return phase
 
-    def _present(
-        self, target: Target, piece: Ref, name: str, phases: Sequence[Phase]
-    ) -> dict[Phase, float]:
-        present = {phase: staged_values(self._link, [piece], name, phase)[0] for phase in phases}
-        if not all(value is None or is_number(value) for value in present.values()):
+    def _present(self, target: Target, feature: _Feature, name: str, phase: Phase) -> float:
+        """The project's value. A piece that is not active may hold any other."""
+        found = staged_values(self._link, feature.active[phase] or feature.pieces[:1], name, phase)
+        if not all(value is None or is_number(value) for value in found):
             raise target.error(f"{name} is not a number.")
-        return {phase: float(value or 0) for phase, value in present.items()}
+        first, *others = (float(value or 0) for value in found)
+        if not all(same_number(first, other) for other in others):
+            raise target.error(
+                f"the pieces of {target.owner} differ in '{phase.label}', and one value would "
+                f'level them. Give each its own input, such as "{target.owner}_1.{name}".'
+            )
+        return first
 
     def describe(self, target: Target) -> str:
         feature = self.features[target.owner]
         phases = [p.label for (_, p), source in feature.sources.items() if source == target.input]
         return f"on {len(feature.pieces)} piece(s) in {', '.join(phases) or 'no phase'}"
 
-    def find_pieces(self) -> None:
+    def find_pieces(self, objects: Mapping[str, tuple[str, Ref]]) -> None:
         """A change of geometry cuts the objects anew."""
-        objects = list_objects(self._link, [f.collection for f in self.features.values()])
         for name, feature in self.features.items():
             feature.pieces, feature.held = [ref for _, ref in pieces_of(name, objects)], None
             if not feature.pieces:
-                raise AnalysisError(f"{name} is gone after the change of geometry.")
+                raise Refused(f"{name} is gone after the change of geometry")
 
     def write(self, inputs: Mapping[str, float]) -> None:
         """Set the values and read them back, or raise `Refused`."""

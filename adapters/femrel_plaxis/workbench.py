@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 
-from femrel.errors import suggest
+from femrel.adapter import LinkBroken
+from femrel.errors import InputError, suggest
 from femrel_plaxis import water
 from femrel_plaxis.calculation import Calculator
 from femrel_plaxis.catalogue import (
@@ -18,12 +20,20 @@ from femrel_plaxis.catalogue import (
     pieces_of,
 )
 from femrel_plaxis.connection import Connection
-from femrel_plaxis.geometry import SHAPES, Dimension, Geometry, find_dimension
+from femrel_plaxis.geometry import SHAPES, Dimension, Geometry, changes_property, find_dimension
+from femrel_plaxis.link import Refused
 from femrel_plaxis.materials import Materials
 from femrel_plaxis.output import Reading
 from femrel_plaxis.project import Project
 from femrel_plaxis.settings import Mode, PlaxisSettings, Response, Target
 from femrel_plaxis.staged import StagedValues
+
+_CUT = (*STRUCTURES, *LOADS)
+_MEDIUM_MESH = "mesh 0.06"
+
+
+class Worn(Exception):
+    """A copy that has served before refuses a value, perhaps because of what it went through."""
 
 
 class Workbench:
@@ -38,11 +48,15 @@ class Workbench:
         self.link = link = connection.open_copy(project)
         #: Set once a run has changed more than the next run would set again.
         self.spoilt = any(command.reopen for command in settings.commands.values())
+        self._is_fresh = True
+        #: The command that makes the project's mesh, if the study or the project tells.
+        self.known_meshing = settings.mesh or project.meshing
 
         link.insist("gotostages")
         self.phases = list_phases(link)
         self.calculator = Calculator(link, self.phases)
-        self._pieces = list_objects(link, (*STRUCTURES, *LOADS))
+        self._pieces = list_objects(link, _CUT)
+        self._cut = self._pieces.keys() | list_objects(link, ["Soils"]).keys()
         self.readings = [self._reading(*response) for response in settings.responses.items()]
         read = {phase for reading in self.readings for phase in reading.phase.lineage()}
         self.needed = [phase for phase in self.phases if phase in read]
@@ -52,10 +66,22 @@ class Workbench:
             t: find_labelled(self._materials, t.owner, f'inputs."{t.input}"') for t in targets
         }
         self.materials = Materials(link, self._materials, [(m, t) for t, m in owners.items() if m])
+        self._keep_commands_off_materials()
         others = [target for target in targets if owners[target] is None]
         staged = [target for target in others if pieces_of(target.owner, self._pieces)]
         self.staged = StagedValues(link, self._pieces, self.phases, self.needed, staged)
         self.geometry = self._geometry([target for target in others if target not in staged])
+
+    def _keep_commands_off_materials(self) -> None:
+        """femrel would write the project's value over that of the command."""
+        lines = [(n, line) for n, c in self.settings.commands.items() for line in c.template]
+        for (name, line), data in product(lines, self.materials.sets):
+            for key in data.original:
+                if changes_property(line, data.material.name, key):
+                    raise InputError(
+                        f"model.commands.{name}: femrel sets this property itself, to repair and "
+                        f'scale it. Remove the line, and add "{data.title(key)}" under [inputs].'
+                    )
 
     def _wholes(self, collections: Sequence[str]) -> set[str]:
         return {
@@ -95,9 +121,7 @@ class Workbench:
         link = self.link
         dimensions: list[Dimension] = []
         levels: list[water.WaterLevel] = []
-        known = {material.label for material in self._materials} | self._wholes(
-            (*STRUCTURES, *LOADS)
-        )
+        known = {material.label for material in self._materials} | self._wholes(_CUT)
         modes: tuple[Mode, ...] = ("flow", "soil", "structures")
         for mode in modes:
             if not targets:
@@ -120,14 +144,35 @@ class Workbench:
                 + suggest(target.owner, known)
             )
         link.insist("gotostages")
-        return Geometry(link, dimensions, levels, self.settings.commands, self.settings.mesh)
+        meshing = self.known_meshing or _MEDIUM_MESH
+        return Geometry(link, dimensions, levels, self.settings.commands, meshing)
 
     def allow_one_calculation(self) -> None:
         self.connection.watchdog.allow(self.settings.timeout, "finish (`timeout`)")
 
     def set_conditions(self, inputs: Mapping[str, float]) -> None:
-        """Write every input but those of materials, or raise `Refused`."""
-        if self.geometry.reshape(inputs):
-            self.staged.find_pieces()
-        self.geometry.set_conditions(inputs)
-        self.staged.write(inputs)
+        """Write every input but those of materials, or raise `Refused` or `Worn`."""
+        was_fresh, self._is_fresh = self._is_fresh, False
+        try:
+            if self.geometry.reshape(inputs):
+                pieces = list_objects(self.link, (*_CUT, "Soils"))
+                # A piece that vanishes and comes back need not have its staged settings again.
+                self.spoilt |= pieces.keys() != self._cut
+                self.staged.find_pieces(pieces)
+            self.geometry.set_conditions(inputs)
+            self.staged.write(inputs)
+        except Refused:
+            if was_fresh:
+                raise
+            raise Worn from None
+
+    def prove_able(self) -> None:
+        """Raise `LinkBroken` if Plaxis refuses the project as it is, as without a licence."""
+        self.spoilt = True
+        self.allow_one_calculation()
+        try:
+            if self.geometry.remeshes:
+                self.link.insist("gotomesh", self.geometry.mesh, "gotostages")
+            self.calculator.calculate(self.needed[:1])
+        except Refused as refusal:
+            raise LinkBroken(f"Plaxis refuses even the unchanged project: {refusal}") from None

@@ -15,6 +15,7 @@ class Faults:
     def __init__(self, host: Host) -> None:
         self._host, self._options = host, host.options
         self._calculations = 0
+        self.has_licence = True
 
     def rate(self, name: str) -> float:
         return sum(fault.rate for fault in self._options.faults if fault.name == name)
@@ -35,6 +36,11 @@ class Faults:
                 continue
             if fault.name == "error":
                 raise HttpRefusal("Internal Server Error", 500)
+            if fault.name == "denied":
+                raise HttpRefusal("Bad Request")
+            if fault.name == "licence":
+                self.has_licence = False
+                continue
             if fault.name == "crash":
                 host.stop(_CRASH_STATUS)
             if fault.name == "hang":

@@ -51,6 +51,32 @@ def test_a_script_sets_calculates_and_reads(connect):
     assert [p.Name.value for p in g_o.Phases] != [p.Name.value for p in g_i.Phases]
 
 
+def test_the_idioms_of_users_scripts_work(connect):
+    s_i, g_i, reach = connect()
+    assert {"gotostages", "kill", "set"} <= set(dir(g_i))
+    g_i.Silt.E50ref = 1.0  # wrongly cased, so the client sends nothing
+    assert g_i.Silt.E50Ref.value == 10e3
+    s_i.call_and_handle_commands("_set Silt.cref 3", "_gotomesh", "_mesh 0.06", "_gotostages")
+    first, second = g_i.LineLoads
+    first.qy_start.set(g_i.Phase_2, -25)
+    g_i.set(second.qy_start, g_i.Phase_2, -25)
+    assert first.qy_end[g_i.Phase_2].value == -25
+    assert g_i.Phase_2.PreviousPhase.value.Name == "Phase_1"
+    assert g_i.calculate(g_i.InitialPhase, g_i.Phase_1, g_i.Phase_2) == "OK"
+    _, g_o = reach(g_i.view(g_i.Phase_2))
+    phase, types = g_o.get_equivalent(g_i.Phase_2), g_o.ResultTypes
+    forces = g_o.getresults(phase, types.NodeToNodeAnchor.AnchorForce2D, "node")
+
+    def edit(project):
+        project.phase("Dredge").staged["LineLoad_1"].qy_start = -25
+
+    assert forces[0] == directly(edit, cRef=3.0)["Phase_2"].anchors["NodeToNodeAnchor_1"].force
+    with pytest.raises(PlxScriptingError, match="did not deliver any results"):
+        g_o.getresults(g_o.Plate_1, g_o.InitialPhase, types.Plate.M2D, "node")
+    with pytest.raises(AttributeError):
+        g_i.calculat()
+
+
 def test_the_example_in_the_manual_passes(plaxis_mock, monkeypatch):
     manual = (EXAMPLES.parent / "docs" / "mock.md").read_text(encoding="utf-8")
     example = {}

@@ -59,6 +59,7 @@ def flags(processes, name):
 def test_a_broken_plaxis_is_ended_with_its_output_and_replaced(fault):
     before = offspring()
     arguments = ["--fault", f"{fault}@2", "--delay", "0.6" if fault == "crash" else "0"]
+    arguments += ["--quirk", "recovery-dialog"]
     timeout = 60 if fault == "crash" else 2
     with launched(executable=WITH_OUTPUT, arguments=arguments, timeout=timeout) as session:
         first = session.run(PHI)

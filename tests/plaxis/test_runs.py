@@ -166,6 +166,17 @@ def test_mohr_coulomb_stiffness_is_set_through_the_shear_modulus_before_v22(plax
     assert outcome.responses["M"] == pytest.approx(exact.M, abs=1e-4)
 
 
+def test_a_new_poissons_ratio_leaves_the_stiffness_alone_before_v22(plaxis_mock, tmp_path):
+    project = tmp_path / "coulomb.standin.toml"
+    coulomb = 'SoilModel = "Mohr-Coulomb"\nERef = 9e3\nPowerM'
+    text = WALL.read_text(encoding="utf-8").replace("PowerM", coulomb)
+    project.write_text(text, encoding="utf-8")
+    mock = plaxis_mock("--noise", "0", "--plaxis-version", "20")
+    outcome = run_once(mock, {"Silt.nu": 0.4, "Sheet pile.nu": 0.2}, project=project)
+    exact = directly(project=project, nu=0.4)["Phase_2"].plates["Plate_1"]
+    assert outcome.responses["M"] == pytest.approx(exact.M, abs=1e-4)
+
+
 def test_a_collapse_after_the_phases_read_is_ignored(plaxis_mock):
     early = {"M": {**RESPONSES["M"], "phase": "Wall"}}
     outcome = run_once(plaxis_mock(), {"Silt.phi": COLLAPSES}, responses=early)

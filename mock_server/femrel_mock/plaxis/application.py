@@ -75,6 +75,8 @@ class Application(ABC):
                 asked = action[resource]
                 if isinstance(asked, dict):
                     return {"queries": {asked["owner"]: self._try(self._value, asked)}}
+                if self.host.options.is_old:
+                    raise HttpRefusal("This version takes one owner at a time")
                 return {"queries": [{q["owner"]: self._try(self._value, q)} for q in asked]}
             case "list":
                 return {"listqueries": [self._try(self._list, q) for q in action["listqueries"]]}
@@ -111,7 +113,8 @@ class Application(ABC):
             name, arguments = parse(command)
         except CommandSyntaxError as error:
             raise Refusal("invalid", f"the command can be read ({error})") from None
-        verb = self.verbs().get(name)
+        # Plaxis's own logs put an underscore before each command.
+        verb = self.verbs().get(name) or self.verbs().get(name.removeprefix("_"))
         if verb is None:
             raise Refusal("unknown_command", name) if self.spaces() else Refusal("no_project")
         result = verb([self._resolve(argument) for argument in arguments])
@@ -156,6 +159,8 @@ class Application(ABC):
             return {"properties": {name: NO_OBJECT if value is None else _encode(value)}}
         value = found.read(as_node(self.find(query["phaseguid"])))
         staged = {"guid": new_guid(), "type": found.kind, "value": value}
+        if "staged-owner" in self.quirks:
+            staged |= {"ownerguid": query["owner"], "islistable": False}
         return {"properties": {} if value is None else {name: staged}}
 
     def _list(self, query: Json) -> Json:

@@ -74,6 +74,8 @@ def _add_load_value(node: Node, project: Project, load: object, key: str) -> Non
                 setattr(phase.staged[node.name], key, value)
 
     node.add(key, "Number", lambda: getattr(load, key), write)
+    if key.endswith("_start"):  # line loads are uniform
+        node.add(key.replace("_start", "_end"), "Number", lambda: getattr(load, key))
 
 
 class WaterView:

@@ -198,6 +198,8 @@ class Input(Application):
             if start.result is None or start.code:
                 raise Refusal("invalid", f"{start.phase.name} is calculated first")
         self._faults.disturb_calculation()
+        if not self._faults.has_licence:
+            raise Refusal("no_licence")
         assert document.mesh
         failed = document.kernel.calculate(document.mesh, views)
         if failed and "failure-raises" in self.quirks:

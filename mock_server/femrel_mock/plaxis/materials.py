@@ -132,14 +132,24 @@ class MaterialView:
         hardening = soil.SoilModel == "Hardening Soil"
         young, poisson = ("EURRef", "nuUR") if hardening else ("ERef", "nu")
         node.mirror(self._spelt(young), soil, young, locked=lambda: self._old)
-        self._mirror(poisson)
+
+        def shear() -> float:
+            return float(getattr(soil, young) / (2 + 2 * getattr(soil, poisson)))
+
+        def set_shear(value: float) -> None:
+            setattr(soil, young, value * (2 + 2 * getattr(soil, poisson)))
+
+        def set_poisson(value: float) -> None:
+            before = shear()
+            setattr(soil, poisson, value)
+            set_shear(before)
+
         if self._old:
-            node.add(
-                "Gref",
-                "Number",
-                lambda: getattr(soil, young) / (2 + 2 * getattr(soil, poisson)),
-                lambda shear: setattr(soil, young, shear * (2 + 2 * getattr(soil, poisson))),
-            )
+            # These versions keep the shear modulus, and derive the stiffness from it.
+            node.add("nu", "Number", lambda: getattr(soil, poisson), set_poisson)
+            node.add("Gref", "Number", shear, set_shear)
+        else:
+            self._mirror(poisson)
         if hardening:
             self._hardening(soil)
 

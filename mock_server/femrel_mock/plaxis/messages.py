@@ -14,6 +14,7 @@ _TEXTS = {
         "The project has an invalid material: {}",
         "Het project bevat een ongeldig materiaal",
     ),
+    "no_licence": ("No licence is available", "Er is geen licentie beschikbaar"),
     "no_mesh": ("The mesh is not up to date", "Het net is niet bijgewerkt"),
     "no_project": ("No active project", "Geen actief project"),
     "no_results": (

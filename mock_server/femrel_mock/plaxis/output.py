@@ -123,7 +123,7 @@ class Output(Application):
             raise Refusal("invalid", "a phase and a result type are given")
         return self._lineages[as_node(phase)], result.owner.type, result.name
 
-    def _table(self, arguments: list[Any]) -> Node | str:
+    def _table(self, arguments: list[Any]) -> Node | str | list[float]:
         if arguments and isinstance(arguments[-1], bool):  # smoothing
             arguments.pop()
         if len(arguments) not in (3, 4) or str(arguments[-1]).casefold() != "node":
@@ -142,6 +142,8 @@ class Output(Application):
             if "results-as-text" in self.quirks:
                 return say("no_results", self.translated)
             raise Refusal("no_results")
+        if "plain-tables" in self.quirks:
+            return values
         table = self._space.node("PlxValues", items=values)
         table.verbs.append("delete")
         return table

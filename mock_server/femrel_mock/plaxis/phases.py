@@ -50,9 +50,13 @@ class PhaseView:
         add_reached(
             node,
             quirks,
-            lambda: self.result.sum_msf if self.result else 1.0,
+            self._factor,
             lambda: float(self.result.sum_mstage) if self.result else 0.0,
         )
+
+    def _factor(self) -> float:
+        factor = self.result.sum_msf if self.result else 1.0
+        return round(factor, 3) if "rounded-msf" in self._quirks else factor
 
     def _numerics(self, space: Space) -> Node:
         deform, phase = space.node("Deform"), self.phase

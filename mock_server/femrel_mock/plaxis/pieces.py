@@ -28,11 +28,14 @@ class Pieces:
     ) -> None:
         self._project, self._options, self._changed = project, options, changed
         self._uneven: dict[tuple[str, str, str], list[Any]] = {}
+        self._counts = [piece_count(project, project.wall_name)]
         self.cut()
 
     def cut(self) -> None:
         """Make the pieces anew: references to the old ones stop working."""
         self.space = space = Space()
+        if "recut-forgets" in self._options.quirks:
+            self._forget_returning_pieces()
         for kind, objects in features(self._project, self._options).items():
             nodes = []
             for name, feature in objects.items():
@@ -42,6 +45,14 @@ class Pieces:
                     for key in staged_keys(kind, feature):
                         self._add(nodes[-1], name, index, key)
             space.collection(f"{kind}s", nodes)
+
+    def _forget_returning_pieces(self) -> None:
+        wall = self._project.wall_name
+        count = piece_count(self._project, wall)
+        if self._counts[-1] < min(count, max(self._counts)):
+            for phase in self._project.phases:
+                phase.staged[wall].Active = False
+        self._counts.append(count)
 
     def _phase(self, node: Node) -> Phase:
         if node.type != "Phase":
@@ -87,3 +98,5 @@ class Pieces:
             put(phase, value)
 
         node.add(key, "Boolean" if is_switch else "Number", read, write, staged=True)
+        if key.endswith("_start"):  # line loads are uniform
+            node.add(key.replace("_start", "_end"), "Number", read, staged=True)

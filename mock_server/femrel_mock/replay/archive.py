@@ -71,7 +71,9 @@ class Archive:
                 continue  # Plaxis knows more syntax than the mock; asking this again is a miss.
             labels.learn(resource, labelled, answer)
             recorded = self._answers.setdefault(question.key, [])
-            if [pair := (question, labels.apply(answer))] != recorded[-1:]:
+            # `members` may give each property's value, which would be stale in another state.
+            stale = "value" if resource == "members" else ""
+            if [pair := (question, labels.apply(answer, stale))] != recorded[-1:]:
                 recorded.append(pair)
             if (program, resource) == ("input", "commands"):
                 session.state.apply(labelled, answer["success"])

@@ -21,14 +21,12 @@ class Labels:
     def __init__(self) -> None:
         self._known: dict[str, str] = {}
 
-    def apply(self, data: Any) -> Any:
-        """A question or an answer with labels in place of its GUIDs."""
+    def apply(self, data: Any, without: str = "") -> Any:
+        """A question or an answer with labels in place of its GUIDs, and `without` a key."""
         if isinstance(data, str):
             return _GUID.sub(lambda match: self._known.get(match[0], match[0]), data)
         if isinstance(data, dict):
-            # `members` may give each property's value, which would be stale in another state.
-            stale = "value" if "ownerguid" in data else None
-            return {key: self.apply(item) for key, item in data.items() if key != stale}
+            return {key: self.apply(item, without) for key, item in data.items() if key != without}
         return [self.apply(item) for item in data] if isinstance(data, list) else data
 
     def learn(self, resource: str, question: Any, answer: Any) -> None:
