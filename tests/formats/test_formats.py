@@ -44,6 +44,6 @@ def test_recording_replays(sample, plaxis_mock):
     server, _ = new_server(mock.host, mock.port, password=mock.password)
     server.connection.session.trust_env = False
     server.open(str(sample / "wall.standin.toml"))
-    materials = server.get_named_object("Materials")[:]
-    assert len(materials) > 2
-    assert "Silt" in server.get_objects_property(materials, "Identification")
+    server.call_and_handle_command("gotostages")
+    phases = server.get_named_object("Phases")[:]
+    assert server.get_objects_property(phases, "Name")[:2] == ["InitialPhase", "Phase_1"]
