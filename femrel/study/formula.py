@@ -121,14 +121,14 @@ class Formula:
                 return apply(_join, *items)
             case ast.Subscript(value=array, slice=index):
                 columns = self._columns(index)
-                return apply(lambda value: value[:, columns], array)
+                return apply(lambda value: _part(value, columns), array)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return apply(self._function(name, len(arguments)), *arguments)
             case ast.Tuple():
                 self._refuse("has a comma outside a function. Write decimals with a point: 1.5.")
-        self._refuse(
-            "holds something that is not arithmetic. A formula may use numbers, names, "
-            f"+ - * / **, comparisons, and the functions {', '.join(sorted(FUNCTIONS))}."
+        raise InputError(
+            f"{self.place}: holds something that is not arithmetic. A formula may use numbers, "
+            f"names, + - * / **, comparisons, and the functions {', '.join(sorted(FUNCTIONS))}."
         )
 
     def _compile_chain(self, node: ast.expr, depth: int) -> _Step:
@@ -167,7 +167,9 @@ class Formula:
                     return int(number)
                 case ast.UnaryOp(op=ast.USub(), operand=ast.Constant() as operand):
                     return -whole(operand)
-            self._refuse("an index must be a whole number, as in M[0], M[-1] or M[2:10].")
+            raise InputError(
+                f"{self.place}: an index must be a whole number, as in M[0], M[-1] or M[2:10]."
+            )
 
         if isinstance(index, ast.Slice):
             ends = (index.lower, index.upper, index.step)
@@ -181,6 +183,14 @@ def _compare(operators: list[ast.cmpop], sides: tuple[Array, ...]) -> Array:
         undefined = np.isnan(left) | np.isnan(right)
         holds = holds * np.where(undefined, np.nan, _COMPARISONS[type(operator)](left, right))
     return holds
+
+
+def _part(array: Array, columns: list[int] | slice) -> Array:
+    part = array[:, columns]
+    if not part.shape[1]:
+        # Its sum would pass for zero.
+        raise IndexError
+    return part
 
 
 def _join(*items: Array) -> Array:

@@ -41,8 +41,14 @@ def _interp(at: Array, positions: Array, values: Array) -> Array:
         raise ValueError("interp needs as many values as positions")
     rows = max(len(at), len(positions), len(values))
     if len(positions) == len(values) == 1:
-        order = np.argsort(positions[0])
-        return np.asarray(np.interp(at, positions[0, order], values[0, order]))
+        along, known = positions[0], values[0]
+        if np.isnan(along).any():
+            return np.full(at.shape, np.nan)
+        # A position comes twice at a jump, as of N at an anchor: each value keeps to its own side.
+        if along[0] > along[-1]:
+            along, known = along[::-1], known[::-1]
+        order = np.argsort(along, kind="stable")
+        return np.asarray(np.interp(at, along[order], known[order]))
     tables = (np.broadcast_to(part, (rows, part.shape[1])) for part in (at, positions, values))
     return np.concatenate(
         [_interp(a[None], p[None], v[None]) for a, p, v in zip(*tables, strict=True)]

@@ -87,7 +87,8 @@ class Marginal:
 
 def _mass_between(low: Array | float, high: Array | float) -> Array:
     from_above = special.ndtr(-low) - special.ndtr(-high)
-    return np.asarray(np.where(np.asarray(low) > 0, from_above, special.ndtr(high) - special.ndtr(low)))
+    from_below = special.ndtr(high) - special.ndtr(low)
+    return np.asarray(np.where(np.asarray(low) > 0, from_above, from_below))
 
 
 def _check_keys(variable: Variable) -> None:

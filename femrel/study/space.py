@@ -73,7 +73,7 @@ class Space:
         return self.from_scores(np.array(scores, dtype=float))
 
     def alpha(self, direction: Array) -> dict[str, float]:
-        """Sensitivity factors, positive for a resistance, from a direction that leads to failure."""
+        """Sensitivity factors, positive for a resistance, from a direction towards failure."""
         scores = self._to_all_scores @ direction
         factors = dict(zip(self._all_names, -scores / np.linalg.norm(scores), strict=True))
         return {name: float(factors.get(name, 0.0)) + 0.0 for name in self.marginals}
