@@ -10,6 +10,10 @@ from femrel.methods.estimate import DesignPoint, Estimate
 from femrel.study.marginal import Marginal
 from femrel.study.study import Study
 
+STOPS_AT_ZERO = (
+    "g reaches zero but was never seen below it, and only g < 0 is failure. If zero means "
+    "failure, make g negative there, as in where(condition, -1, 1)."
+)
 FORM_TOLERANCE = 0.2
 #: A mean φ from here on is taken for a sand, and no sand has a φ below the second value.
 _SAND, _LOOSEST_SAND = 28.0, 20.0

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import version
 
+from femrel.assessment.doubts import STOPS_AT_ZERO
 from femrel.assessment.judgement import judge_limit_state, judge_system, responses_of
 from femrel.jobs.job import Job
 from femrel.methods.catalogue import METHODS, budget_of
@@ -31,7 +33,12 @@ def analyse(job: Job, variant: Study | None = None) -> Result:
     except Stopped:
         nothing = {Event((name,)): Estimate(status="unconverged") for name in wrapper.names}
         return summarise(job, study, nothing, None)
-    return summarise(job, study, METHODS[study.tables.analysis.method].load()(wrapper), median)
+    estimates = METHODS[study.tables.analysis.method].load()(wrapper)
+    for name, lowest in wrapper.lowest.items():
+        found = estimates[Event((name,))]
+        if lowest == 0 and found.status != "converged":
+            estimates[Event((name,))] = replace(found, warnings=(*found.warnings, STOPS_AT_ZERO))
+    return summarise(job, study, estimates, median)
 
 
 def summarise(job: Job, study: Study, estimates: Estimates, median: Margins | None) -> Result:
@@ -91,9 +98,9 @@ def job_warnings(job: Job) -> Iterator[str]:
 def _provenance(job: Job, study: Study) -> Provenance:
     packages = ("femrel", "openturns", "numpy", "scipy", "plxscripting")
     return Provenance(
-        study_file=study.path and study.path.name,
+        study_file=study.path.name if study.path else None,
         study_digest=study.digest()[:16],
-        model_fingerprint=study.model and study.model.fingerprint,
+        model_fingerprint=study.model.fingerprint if study.model else None,
         solvers=sorted(job.tally.solvers),
         seed=study.tables.analysis.seed,
         max_runs=job.runner.max_runs if job.runner else budget_of(study),

@@ -58,6 +58,8 @@ class Wrapper:
         self.responses = {name: study.formulas.responses_of(name) for name in self.names}
         #: For each limit state, the point nearest the origin at which collapse has failed it.
         self.nearest_collapse: dict[str, Array] = {}
+        #: For each limit state, the lowest value that its formula has given.
+        self.lowest = dict.fromkeys(self.names, np.inf)
         self._runner = runner
 
     @property
@@ -144,6 +146,8 @@ class Wrapper:
     def formulas_on(self, values: Mapping[str, Array], names: Sequence[str], rows: int) -> Array:
         formulas = self.study.formulas
         g = formulas.evaluate({name: formulas.margins[name] for name in names}, values, rows)
+        for name, lowest in zip(names, np.fmin.reduce(g, axis=0, initial=np.inf), strict=True):
+            self.lowest[name] = min(self.lowest[name], lowest)
         # An overflow keeps its sign; infinity itself is kept for collapse.
         return np.clip(g, -1e150, 1e150)
 

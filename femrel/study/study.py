@@ -88,6 +88,12 @@ class Study:
     def target_of(self, limit_state: str) -> float | None:
         return self.tables.limit_states[limit_state].target_beta or self.tables.target_beta
 
+    def is_random(self, limit_state: str) -> bool:
+        """Whether a random variable reaches its g, directly or through the model."""
+        read = self.formulas.reads([self.formulas.margins[limit_state]])
+        through_model = self.space.model_dimension and self.formulas.responses_of(limit_state)
+        return bool(through_model or read.intersection(self.space.names))
+
     def edited(self, edit: Callable[[dict[str, Any]], object]) -> Study:
         """A new study, from a copy of this one's tables after `edit` has changed them."""
         tables = self.tables.model_dump(exclude={"model"})

@@ -24,9 +24,11 @@ _BLOCK, _MOST_BLOCKS = 4000, 50
 #: The part of the tolerance that the sampling error should stay within.
 _SAMPLING_AIM = 0.15
 #: The part of it that is set aside for error in the kernels themselves, which no draw shows.
-_UNSEEN_ERROR = 0.3
+UNSEEN_ERROR = 0.3
 #: The scouts reach 2.5 standard deviations or more, so none of them standing shows this much.
 _ALWAYS_COLLAPSES = -2.0
+#: In standard deviations: well above what moving a peak to another mesh cuts off it.
+_MOST_DISTORTION = 0.4
 
 
 class _Sample(NamedTuple):
@@ -107,6 +109,12 @@ def _of_series(learner: Learner, surrogate: Surrogate, event: Event, known: Esti
 
 
 def _reasons_for_doubt(learner: Learner, track: Track) -> list[str]:
+    side = track.survey.focus.side if track.survey else 1.0
+    if any(learner.evidence.distortion(n, side) > _MOST_DISTORTION for n in track.event.members):
+        return [
+            "g reads a detail of an array that the surrogate loses, such as an index into a mesh "
+            'that changes. Make that value a response of its own, or use method "form" or "ds".'
+        ]
     if track.is_settled:
         return [] if learner.has_scouted else ["The search for failure elsewhere is not finished."]
     if track.blind_rounds:
@@ -132,13 +140,13 @@ def _bound(learner: Learner, survey: Survey, limit: float, reasons: list[str]) -
 def _estimate(learner: Learner, survey: Survey, reasons: list[str]) -> Estimate:
     tolerance, side = learner.wrapper.study.tables.analysis.tolerance, survey.focus.side
     surrogate_is_used = learner.wrapper.needs_model(survey.event.members)
-    sample = _large_sample(survey, _SAMPLING_AIM * tolerance, learner.rng)
+    sample = large_sample(survey, _SAMPLING_AIM * tolerance, learner.rng)
     if sample is None:
         why = "No failure is in sight yet." if side > 0 else "Nothing safe is in sight yet."
         return Estimate(status="unconverged", warnings=(*reasons, why))
     # The possible models scatter around the mean one, which shifts β as well as blurring it.
     beta = sample.beta + survey.beta - survey.plain_beta
-    floor = _UNSEEN_ERROR * tolerance if surrogate_is_used else 0.0
+    floor = UNSEEN_ERROR * tolerance if surrogate_is_used else 0.0
     below = math.hypot(survey.beta - survey.lower, sample.error, floor)
     above = math.hypot(survey.upper - survey.beta, sample.error, floor)
     low, high = sorted([side * (beta - below), side * (beta + above)])
@@ -156,7 +164,7 @@ def _estimate(learner: Learner, survey: Survey, reasons: list[str]) -> Estimate:
     return _with_unanswered(learner, survey, estimate, sample)
 
 
-def _large_sample(survey: Survey, aim: float, rng: np.random.Generator) -> _Sample | None:
+def large_sample(survey: Survey, aim: float, rng: np.random.Generator) -> _Sample | None:
     surrogate, event, side = survey.surrogate, survey.event, survey.focus.side
     names = event.members
     proposal = replace(survey.focus, plausible=None).proposal(surrogate.space.dimension)
@@ -212,7 +220,8 @@ def _with_unanswered(
         estimate,
         status="unconverged",
         beta_unresolved=(low, high),
-        warnings=(*estimate.warnings, why),
+        # A bound that is in doubt must not be stated.
+        warnings=(why,) if estimate.status == "bound" else (*estimate.warnings, why),
     )
 
 

@@ -72,6 +72,24 @@ class Evidence:
         self.outcomes += ran.outcomes
         return self._refit()
 
+    def distortion(self, name: str, side: float) -> float:
+        """How far the form in which arrays are learned moves g, near the limit state or beyond.
+
+        In standard deviations. An index or a sum reads something else on the reference mesh, and
+        a part that is tiny beside the rest is left out of the shapes.
+        """
+        wrapper, read = self.wrapper, self.wrapper.responses[name]
+        rows = [row for row, run in enumerate(self.outcomes) if read <= run.responses.keys()]
+        if not read or not rows or self.surrogate is None:
+            return 0.0
+        u, outcomes = self.u[rows], [self.outcomes[row] for row in rows]
+        models, scale = self.surrogate.responses, self.surrogate.scales[name]
+        kept = {response: models[response].as_learned(outcomes) for response in read}
+        own = side * wrapper.margins_of(u, outcomes, [name]).g[:, 0] / scale
+        learned = side * wrapper.margins_from(u, kept, [name])[:, 0] / scale
+        errors = np.abs(own - learned)[np.minimum(own, learned) < 1]
+        return float(np.median(errors)) if errors.size else 0.0
+
     def _refit(self) -> Surrogate:
         runs = self.wrapper.margins_of(self.u, self.outcomes, self.wrapper.names)
         self.surrogate = Surrogate(self.wrapper, runs, self.surrogate)

@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from femrel.methods.estimate import Estimate, Estimates, pf_of
+from femrel.methods.estimate import Estimate, Estimates, bound, pf_of
 from femrel.methods.form.cobyla import cobyla_end
 from femrel.methods.form.collapse import nearest_collapse
 from femrel.methods.form.local_model import step_for
 from femrel.methods.form.margin import Margin, length, unit
+from femrel.methods.form.ray import REACH
 from femrel.methods.form.search import Search
 from femrel.methods.noise import estimate_noise
 from femrel.runs.runner import Stopped
@@ -66,6 +67,11 @@ def _design_point(search: Search) -> Estimate:
         return Estimate(status="unconverged", collapse_share=1.0, warnings=(why,))
     if not np.isfinite(margin.origin.value):
         return search.give_up("The model gives no answer at the median, so FORM cannot start.")
+    if not wrapper.study.is_random(margin.name):
+        why = (
+            f"No random variable reaches g, so it {'never' if margin.sign > 0 else 'always'} fails."
+        )
+        return bound(margin.sign * REACH, why, is_lower=margin.sign > 0)
     try:
         start = margin.at(wrapper.space.locate(settings.start))[0]
         start = start if np.isfinite(start.value) else margin.origin

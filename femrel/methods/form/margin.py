@@ -46,7 +46,7 @@ class Margin:
 
     def measure_noise_near(self, point: Point) -> None:
         """Noise follows the size of the responses, so the median's can be far off out here."""
-        along = -SPACING * np.arange(RUNS)
+        along = -SPACING * np.arange(RUNS, dtype=np.float64)
         runs = self.at(point.u + np.outer(along, unit(point.u)), neighbours=0)
         found = scatter_of(along, np.array([run.value for run in runs]), degree=1)
         if found is not None:

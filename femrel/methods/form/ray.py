@@ -9,13 +9,14 @@ import numpy as np
 
 from femrel.adapter import Array
 from femrel.methods.form.local_model import LocalModel
-from femrel.methods.form.margin import Point, length
+from femrel.methods.form.margin import Margin, Point, length
 
 #: All in standard deviations.
 REACH = 9.0
 LONGEST_STEP = 3.0
 _EDGE_TOLERANCE = 0.2
 _MOST_RUNS = 25
+_HALVINGS = 7
 
 
 @dataclass(frozen=True)
@@ -71,3 +72,12 @@ def land(local: LocalModel, direction: Array, guess: float, enough: float) -> La
             radius = (inner + outer) / 2
         radius = min(radius, inner + LONGEST_STEP, REACH)
     return Landing("jump", min(outer, REACH), inner_point, outer_point)
+
+
+def step_back(margin: Margin, beyond: Point) -> Landing:
+    """The root between the median and a point past it, by bisection, which trusts no slope."""
+    inner, outer = margin.origin, beyond
+    for _ in range(_HALVINGS):
+        middle = margin.at((inner.u + outer.u) / 2)[0]
+        inner, outer = (middle, outer) if 0 < middle.value < np.inf else (inner, middle)
+    return Landing("root", inner.radius, inner)

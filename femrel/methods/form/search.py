@@ -15,7 +15,7 @@ from femrel.adapter import Array
 from femrel.methods.estimate import DesignPoint, Estimate, Step, bound
 from femrel.methods.form.local_model import LocalModel, step_for
 from femrel.methods.form.margin import Margin, Point, length, unit
-from femrel.methods.form.ray import LONGEST_STEP, REACH, Landing, land
+from femrel.methods.form.ray import LONGEST_STEP, REACH, Landing, land, step_back
 
 _MOST_ROUNDS = 40
 #: The gain in β that is not worth another round, without and with noise.
@@ -24,6 +24,8 @@ _FINE_GAIN, _COARSE_GAIN = 1e-4, 0.015
 _FINE_LANDING, _ROUGH_LANDING = 2e-4, 0.03
 #: The error in β that noise may leave at the end, and the most runs spent on averaging it out.
 _FINAL_BLUR, _MOST_REPEATS = 0.03, 8
+#: An error in β from noise, or a way from the last run to the root, that leaves no result.
+_USELESS = 0.75
 _CLEARLY_SAFE = 6.0
 
 
@@ -44,8 +46,21 @@ class Search:
                 "g does not change near the median, so FORM has no direction to follow. "
                 'For a yes/no limit state, use method "ds" or "auto".'
             )
-        if abs(self.margin.origin.value) <= 1e-6 * local.steepness:
-            return self._converged(local, Landing("root", 0.0, self.margin.origin))
+        origin = self.margin.origin
+        if start is not origin and start.value > 0 and local.gradient @ start.u > 0:
+            # The start lies on the side that leads away from the limit state.
+            return self.run(origin)
+        if abs(origin.value) <= 1e-6 * local.steepness:
+            # Only the slope at the median itself shows that failure begins there.
+            if local.centre is not origin:
+                local = LocalModel(self.margin, origin, self._step, None)
+            if not local.steepness:
+                return self.give_up(
+                    "g is zero and level at the median, so FORM cannot tell where failure begins. "
+                    "Write g so that it is positive where the structure is safe."
+                )
+            if abs(origin.value) <= 1e-6 * local.steepness:
+                return self._converged(local, Landing("root", 0.0, origin))
         here: Landing | None = None
         is_noise_local = False
         for _ in range(_MOST_ROUNDS):
@@ -56,7 +71,8 @@ class Search:
                 here, outcome = self._improve(local, here, target)
             else:
                 here, outcome = self._approach(local, here, target)
-            self.history.append(Step(self._clock(), self.margin.sign * here.radius))
+            if not outcome or outcome.status != "converged":
+                self.history.append(Step(self._clock(), self.margin.sign * here.radius))
             if outcome:
                 return outcome
             if (
@@ -111,6 +127,11 @@ class Search:
         """A round that starts on the limit state."""
         if here.point.radius <= local.blur:
             return here, self._converged(local, here)
+        if abs(here.point.value) > local.steepness + 6 * self.margin.noise:
+            # Where g levels off, the slope over a long step takes a distant point for a root.
+            if here.point.value < 0:
+                return step_back(self.margin, here.point), None
+            return self._approach(local, None, target)
         if (slope := float(local.gradient @ unit(here.point.u))) < -0.5 * local.steepness:
             here = replace(here, radius=here.point.radius - here.point.value / slope)
         turn = length(unit(target) - unit(here.point.u))
@@ -138,7 +159,7 @@ class Search:
     ) -> tuple[Landing, float]:
         """Turn the ray towards the target as far as pays, by a parabola through the radii."""
         start, end = unit(here.point.u), unit(target)
-        longest = LONGEST_STEP / (here.radius * length(end - start))
+        longest = LONGEST_STEP / max(here.radius * length(end - start), 1e-9)
         best, part = here, min(1.0, longest)
         closeness = float(np.clip(gain / 2, _FINE_LANDING, _ROUGH_LANDING))
         for attempt in range(4):
@@ -187,7 +208,7 @@ class Search:
             here = closer if closer.kind == "root" else here
         margin, point, radius = self.margin, here.point, here.radius
         direction = unit(point.u) if point.radius > local.blur else -unit(local.gradient)
-        residual, warnings = point.value, []
+        residual, error, warnings = point.value, 0.0, []
         if local.blur > _FINAL_BLUR / 2:
             # The search has favoured runs whose noise looked like progress; these are fresh.
             repeats = min(_MOST_REPEATS, 1 + int((local.blur / _FINAL_BLUR) ** 2))
@@ -197,8 +218,16 @@ class Search:
             if known := [value for value in values if np.isfinite(value)]:
                 radius += float(np.mean(known)) / local.steepness
                 residual = point.value + float(local.gradient @ (radius * direction - point.u))
-                if (error := 2 * local.blur / np.sqrt(len(known))) > 0.1:
+                error = 2 * local.blur / np.sqrt(len(known))
+                if error > 0.1:
                     warnings.append(f"Noise in the model leaves about ±{error:.2f} in this β.")
+        if max(error, abs(radius - point.radius)) > _USELESS:
+            return self.give_up(
+                'Near its zero, g is too level beside the noise. Use method "auto" or "ds".'
+            )
+        if radius >= REACH:
+            # g only nears zero, as it does at the end of a bounded variable.
+            return self._without_root(replace(here, kind="far"))
         beta = margin.sign * radius + 0.0
         design = DesignPoint(
             beta=beta,

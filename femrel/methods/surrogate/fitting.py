@@ -51,7 +51,8 @@ def fit(sites: Sites, observed: Array, shares: Array, start: Array | None = None
     )
     kernel, noise = _unpack(found.x)
     # A few runs can show by chance that a variable has no effect; they cannot prove it.
-    least = _LEAST_RELEVANCE * np.sqrt(np.mean(kernel.wavenumbers**2))
+    typical = np.sqrt(np.mean(kernel.wavenumbers**2)) if kernel.wavenumbers.size else 0.0
+    least = _LEAST_RELEVANCE * typical
     kernel = replace(kernel, wavenumbers=np.maximum(kernel.wavenumbers, least))
     return Fit(kernel, noise, -float(found.fun), found.x)
 

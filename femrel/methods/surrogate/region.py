@@ -44,7 +44,7 @@ class Region(ABC):
 
 def learn_region(sites: Sites, inside: Mask, responses: Iterable[ResponseModel]) -> Region:
     count = sites.scores.shape[1]
-    even = np.full(count, count**-0.5)
+    even = np.full(count, max(count, 1) ** -0.5)
     edges = [_Edge(sites, inside, even, *bend) for bend in _BENDS]
     if count > 2:
         slopes = edges[0].slopes ** 2

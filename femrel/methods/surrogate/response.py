@@ -104,6 +104,10 @@ class ResponseModel:
         spread = np.hstack([np.outer(np.sqrt(variance), c.sizes) for c, _, variance in found])
         return dict(zip(self.rows, self._forecasts(mean, spread, self._observed), strict=True))
 
+    def as_learned(self, outcomes: Sequence[Outcome]) -> Array:
+        """What is left of these runs' response on the reference mesh, in the shapes it keeps."""
+        return self.decode(self._encode(np.array([self._on_reference_mesh(o) for o in outcomes])))
+
     def _forecasts(self, mean: Array, spread: Array, observed: Array) -> list[Forecast]:
         misses = np.abs(observed - mean) / spread
         surprises = misses[:, : self.main_columns].max(axis=1)
