@@ -24,6 +24,9 @@ _WITHIN_A_LAYER = (
     ("c", "E", 0.12),
 )
 _BETWEEN_WATER_LEVELS = 0.75
+#: No soil has more. Not far above it Hardening Soil refuses 1 − sin φ as K0nc, beyond repair, and
+#: that tail without answers would keep a high β from converging.
+_HIGHEST_PHI = 55.0
 _MODEL_FACTORS = {"M": "bending moments", "N": "normal forces", "F": "anchor forces", "S": "ΣMsf"}
 
 _TEMPLATE = """\
@@ -146,6 +149,8 @@ def _add_soil(draft: _Draft, soil: Soil) -> None:
             )
     if soil.friction_angle:
         keys = {"cov": 0.1, "kind": "friction_angle", "unit": "°"}
+        if soil.friction_angle.value < _HIGHEST_PHI:
+            keys["upper"] = _HIGHEST_PHI
         vary("phi", soil.friction_angle, "friction angle", "normal", **keys)
     if soil.cohesion:
         vary("c", soil.cohesion, "cohesion", "lognormal", cov=0.2, unit="kPa")

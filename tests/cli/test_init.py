@@ -47,6 +47,7 @@ def test_the_means_of_the_draft_are_the_project_as_it_is_open(plaxis_mock, tmp_p
     tables = tomllib.loads(text)
     assert mock.password not in text
     assert tables["variables"]["c_clay_little_sandy"]["distribution"] == "lognormal"
+    assert tables["variables"]["phi_sand_dense"]["upper"] == 55
     assert "c_sand_loose" not in tables["variables"]
     assert ["phi_clay_little_sandy", "c_clay_little_sandy", -0.65] in tables["correlations"]
     assert ["h_userwaterlevel_1", "h_userwaterlevel_2", 0.75] in tables["correlations"]
