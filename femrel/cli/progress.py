@@ -31,7 +31,10 @@ def progress_line(
     counts = [f"{n} {what}" for n, what in ((cached, "from the store"), (failed, "failed")) if n]
     line = f"{activity} | {total} run{'s' * (total != 1)}"
     line += f" ({', '.join(counts)})" if counts else ""
-    return line if seconds_left is None else f"{line}, about {duration(max(seconds_left, 1))} left"
+    # It is model time alone: with a quick model, femrel's own work takes far longer.
+    if seconds_left is None or seconds_left < 10:
+        return line
+    return f"{line}, about {duration(seconds_left)} left"
 
 
 @contextmanager

@@ -95,7 +95,9 @@ def _is_lower_bound(part: Reliability) -> bool:
 
 def _beta(part: Reliability) -> Text:
     if part.status == "unconverged" or part.beta is None:
-        so_far = "" if part.beta is None else f"\n({part.beta:.2f} so far)"
+        # With one end open, β is only that end, and no estimate.
+        is_estimate = part.beta is not None and None not in (part.beta_interval or ())
+        so_far = f"\n({part.beta:.2f} so far)" if is_estimate else ""
         return Text(f"NOT CONVERGED{so_far}", style="yellow")
     if part.status == "bound":
         # Rounded outwards, so that it claims no more than is known.
