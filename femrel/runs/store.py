@@ -6,6 +6,7 @@ import hashlib
 import json
 import sqlite3
 import time
+import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -157,6 +158,8 @@ class Store:
             check_same_thread=False,
             uri=name.startswith("file:"),
         )
+        # A store in memory lives as long as its result, and Python 3.13 warns if it is left open.
+        weakref.finalize(self, self._db.close)
         self._db.row_factory = sqlite3.Row
         try:
             self._prepare()
