@@ -105,10 +105,10 @@ def measure(name: str, seed: int, *, with_auto: bool) -> None:
     result = lifetime(study, seed=seed)
     seconds = time.process_time() - began
     print(f"{name}, seed {seed}: {result.runs.new} runs (auto: {auto}), {seconds:.0f} s of CPU")
-    for label, part in result.parts.items():
+    for label, part in result.labelled().items():
         if not (part.annual and part.remaining and part.cumulative):
             continue
-        matters = np.array(part.annual.lower) < result.ceiling
+        matters = np.array(part.annual.beta_interval)[:, 0] < result.ceiling
         errors = np.array([part.annual.sampling_error, part.annual.surrogate_error]) * matters
         annual = " ".join(f"{part.annual.beta[k]:.2f}" for k in (0, result.survived, -1))
         proof = f", proof load {part.proof_load.beta:.2f}" if part.proof_load else ""

@@ -1,15 +1,18 @@
-"""What a sweep and screening cost on the quay wall, against separate analyses.
+"""What a sweep and screening cost on the quay wall, and how often a swept interval holds.
 
-The model is the stand-in with its noise. Run: python -m benchmarks.sweep [--check] [CASE ...]
+The wall is the stand-in with its noise. Run: python -m benchmarks.sweep [--check] [CASE ...]
 With --check, the ends of each sweep, or the screened study, are also analysed from scratch.
+The case `coverage` sweeps a curved, noisy model with an exact answer, for several seeds.
 """
 
 import sys
 
+import numpy as np
+
 import femrel
-from femrel.assessment.screening import screen
-from femrel.assessment.sweep import sweep
+from femrel import screen, sweep
 from femrel.assessment.sweep.parameter import Parameter
+from tests.support.curved import curved_study, exact_beta
 from tests.support.wall_study import wall_study
 
 SWEEPS = {
@@ -47,10 +50,33 @@ def measure_screening(study, check):
         from_scratch("  screened", study.edited(lambda tables: tables["variables"].update(fixed)))
 
 
+def measure_coverage(seeds=8):
+    misses, held, runs = [], [], []
+    for seed in range(seeds):
+        key, values = [("mean", [-0.5, 0.5, 1.0]), ("std", [0.7, 1.2, 1.5])][seed % 2]
+        result = sweep(curved_study(seed), f"q.{key}", values, seed=seed)
+        runs.append(result.runs.new)
+        for value, beta in zip(values, result.curves.system.betas, strict=True):
+            exact = exact_beta(**{key: value})
+            print(f"  seed {seed}, {key} {value:g}: {beta}, exact {exact:.2f}", flush=True)
+            if beta.status == "converged":
+                misses.append(abs(beta.beta - exact))
+                held.append(beta.ends[0] <= exact <= beta.ends[1])
+    print(
+        f"coverage: {len(held)} of {3 * seeds} converged, {sum(held)} intervals hold; largest "
+        f"miss {max(misses):.3f}; {np.mean(runs):.0f} runs on average"
+    )
+
+
 if __name__ == "__main__":
-    wall, is_checked = wall_study(), "--check" in sys.argv
-    runs = from_scratch("the study", wall)
-    for case in [word for word in sys.argv[1:] if word != "--check"] or [*SWEEPS, "screening"]:
+    is_checked = "--check" in sys.argv
+    cases = [word for word in sys.argv[1:] if word != "--check"]
+    wall, runs = wall_study(), 0
+    for case in cases or [*SWEEPS, "screening", "coverage"]:
+        if case == "coverage":
+            measure_coverage()
+            continue
+        runs = runs or from_scratch("the study", wall)
         if case == "screening":
             measure_screening(wall, is_checked)
         else:

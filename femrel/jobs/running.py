@@ -40,16 +40,25 @@ def run(
     The store, result.json and report.html go in `out`, by default the study file's folder. A study
     built in Python writes nothing unless `out` is given. `time_limit` is in seconds.
     """
+    prepared = prepare(study, mock=mock, method=method, max_runs=max_runs, seed=seed)
+    return run_job(prepared, job_options(prepared, out, workers, time_limit, scheduler))
+
+
+def job_options(
+    study: Study,
+    out: PathLike | None,
+    workers: int | None,
+    time_limit: float | None,
+    scheduler: str | None,
+) -> JobOptions:
     if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit >= 0):
         raise InputError(f"time_limit: should be a number of seconds, not {time_limit!r}.")
-    prepared = prepare(study, mock=mock, method=method, max_runs=max_runs, seed=seed)
-    options = JobOptions(
-        folder=folder_for(prepared, out),
+    return JobOptions(
+        folder=folder_for(study, out),
         workers=workers,
         scheduler=scheduler,
         deadline=math.inf if time_limit is None else time.time() + time_limit,
     )
-    return run_job(prepared, options)
 
 
 def prepare(study: Study | PathLike, *, mock: bool = False, **analysis: object) -> Study:

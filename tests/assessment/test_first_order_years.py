@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
 
-from femrel.assessment.first_order_years import (
+from femrel.assessment.lifetime.first_order_years import (
     constant_correlation,
     equivalent_planes,
     from_design_points,

@@ -101,7 +101,7 @@ def test_curved_limit_states_and_their_systems_match_plain_simulation():
         betas.append(-ndtri(fails.sum(axis=1) / alive.sum(axis=1)))
         alive &= ~fails
     assert result.converged
-    for part, simulated in zip(result.parts.values(), np.transpose(betas), strict=True):
+    for part, simulated in zip(result.labelled().values(), np.transpose(betas), strict=True):
         assert part.annual.beta == pytest.approx(simulated, abs=0.09)
         assert part.remaining.beta == pytest.approx(over(simulated[4:]), abs=0.05)
 

@@ -8,7 +8,6 @@ import pytest
 
 import femrel
 from femrel.assessment.lifetime import lifetime
-from femrel.assessment.lifetime.plot import plot_lifetime
 from tests.support.jobs import cli
 
 EXAMPLE = Path(__file__).parents[2] / "plaxis_projects" / "corroding_wall" / "study.toml"
@@ -60,7 +59,7 @@ def test_a_stopped_job_resumes_and_a_finished_one_costs_nothing(study):
     again = lifetime(study, survived=3, proof_load={"q": 2.5})
     assert again.runs.new == 0
     assert again.to_dict()["limit_states"] == found["limit_states"]
-    assert "not from Plaxis" in plot_lifetime(replace(again, mock=True)).axes[0].get_title("left")
+    assert "not for design" in replace(again, mock=True).figure().axes[0].get_title("left")
 
 
 def test_bad_options_end_with_status_2(study):

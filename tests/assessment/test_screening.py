@@ -79,6 +79,6 @@ def test_after_an_analysis_the_command_makes_no_run(tmp_path):
     assert done.status == 0
     assert "more than 0.05" in done.out
     assert len(calls(tmp_path)) == made
-    saved = read_json(tmp_path / "screening.json")
+    saved = read_json(tmp_path / "screen.json")
     assert saved["together"]["system"]["change"] == pytest.approx(6 / 2**0.5 - 6 / 3**0.5, abs=0.04)
     json.dumps(saved, allow_nan=False)

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import femrel
+from femrel.assessment.findings.beta import Beta
 from femrel.assessment.sweep import sweep
 from femrel.assessment.sweep.crossing import crossings
-from femrel.assessment.sweep.findings import Beta
 from femrel.cli.commands.sweep import values_of
 from tests.support.jobs import calls, cli, read_json, write_study
 from tests.support.problems import model_study
@@ -151,3 +151,31 @@ def test_the_command_saves_resumes_and_leaves_the_result_alone(tmp_path):
     assert len(calls(tmp_path)) == made
     assert (tmp_path / "sweep.png").exists()
     assert (tmp_path / "result.json").read_text(encoding="utf-8") == "mine"
+
+
+def test_a_swept_beta_is_confirmed_by_runs_of_its_own_and_allows_for_unseen_error():
+    seen = []
+
+    def solve(x):
+        seen.append((x["depth"], x["depth"] * x["q"]))
+        return {"S": seen[-1][1]}
+
+    tables = {"inputs": {"depth": "depth", "q": "q"}, "constants": {"depth": 1.0}}
+    study = model_study(solve, {"q": VARIABLES["q"]}, {"g": "14 - S"}, ["S"], **tables)
+    swept = sweep(study, "depth", [1.0, 1.1]).curves.system.betas[1]
+    own = [load for depth, load in seen if depth == pytest.approx(1.1)]
+    assert swept.status == "converged"
+    assert len(own) >= 4
+    assert max(own) > 14
+    assert swept.ends[0] + 0.03 <= swept.beta <= swept.ends[1] - 0.03
+    assert swept.ends[0] < 14 / 1.1 - 10 < swept.ends[1]
+
+
+@pytest.mark.parametrize(
+    "command", [("sweep", "--vary", "a.mean", "--values", "0,1"), ("screen",), ("lifetime",)]
+)
+def test_a_wrong_name_for_the_plot_shows_before_any_run(tmp_path, command):
+    done = cli(command[0], write_study(tmp_path), *command[1:], "--plot", tmp_path / "plot.jpg")
+    assert done.status == 2
+    assert ".png, .svg or .pdf" in done.err
+    assert not (tmp_path / "runs.sqlite").exists()

@@ -2,35 +2,27 @@
 
 from __future__ import annotations
 
-import json
-import math
-import time
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from femrel.adapter import Array
+from femrel.assessment.findings.finding import about_job, save
+from femrel.assessment.findings.start import budget_for
 from femrel.assessment.lifetime.first_order import first_order_hazards
 from femrel.assessment.lifetime.hazards import Hazards
 from femrel.assessment.lifetime.judgement import judge, with_safety_factor
 from femrel.assessment.lifetime.life import Life
 from femrel.assessment.lifetime.outlook import Outlook
 from femrel.assessment.lifetime.refinement import Refinement
-from femrel.assessment.lifetime.result import LifeReliability, LifetimeResult
+from femrel.assessment.lifetime.result import LifeReliability, Lifetime
 from femrel.assessment.lifetime.safety import safety_factors
 from femrel.assessment.lifetime.simulation import sample_one, sample_series
-from femrel.errors import InputError
-from femrel.files.figures import save_figure
-from femrel.files.writing import write_atomic
-from femrel.jobs.analysis import count_runs, job_warnings
 from femrel.jobs.job import Job, JobOptions, open_job
-from femrel.jobs.running import PathLike, folder_for, prepare
-from femrel.methods.catalogue import budget_of
+from femrel.jobs.running import PathLike, job_options, prepare
 from femrel.study.study import Event, Study
-
-RESULT_FILE, PLOT_FILE = "lifetime.json", "lifetime.png"
-TASK = "lifetime"
 
 
 def lifetime(
@@ -47,25 +39,16 @@ def lifetime(
     mock: bool = False,
     time_limit: float | None = None,
     scheduler: str | None = None,
-) -> LifetimeResult:
+) -> Lifetime:
     """β and the factor of safety in each year, or go on from where an earlier call stopped.
 
     `years`, `survived`, `proof_load` (values of variables or constants) and `proof_year` replace
     those of the study's [lifetime] table. The other arguments are those of `femrel.run`. The store,
     lifetime.json and lifetime.png go in `out`.
     """
-    if time_limit is not None and not (isinstance(time_limit, int | float) and time_limit >= 0):
-        raise InputError(f"time_limit: should be a number of seconds, not {time_limit!r}.")
     prepared = prepare(study, mock=mock, max_runs=max_runs, seed=seed)
     prepared = planned(prepared, years, survived, proof_load, proof_year)
-    options = JobOptions(
-        folder=folder_for(prepared, out),
-        workers=workers,
-        scheduler=scheduler,
-        deadline=math.inf if time_limit is None else time.time() + time_limit,
-        task=TASK,
-    )
-    return lifetime_job(prepared, options)
+    return lifetime_job(prepared, job_options(prepared, out, workers, time_limit, scheduler))
 
 
 def planned(
@@ -88,20 +71,15 @@ def planned(
     return study.edited(edit)
 
 
-def lifetime_job(study: Study, options: JobOptions) -> LifetimeResult:
-    life = Life(study)
-    with open_job(study, options, max_runs=budget_of(life.study)) as job:
+def lifetime_job(study: Study, options: JobOptions) -> Lifetime:
+    life, options = Life(study), replace(options, task="lifetime")
+    with open_job(study, options, max_runs=budget_for(life.study, 1)) as job:
         result = _assess(job, life)
-        if options.folder:
-            from femrel.assessment.lifetime.plot import plot_lifetime  # Slow to import.
-
-            text = json.dumps(result.to_dict(), indent=1, allow_nan=False)
-            write_atomic(options.folder / RESULT_FILE, text + "\n")
-            save_figure(plot_lifetime(result), options.folder / PLOT_FILE)
+        save(result)
     return result
 
 
-def _assess(job: Job, life: Life) -> LifetimeResult:
+def _assess(job: Job, life: Life) -> Lifetime:
     study, plan = job.study, life.plan
     tolerance = study.tables.analysis.tolerance
     job.tally.activity = "Factor of safety"
@@ -110,9 +88,9 @@ def _assess(job: Job, life: Life) -> LifetimeResult:
     refinement.learn()
     refinement.wrapper.announce("Sampling the years on the surrogate", 0)
     parts = _sample(refinement, tolerance)
-    return LifetimeResult(
-        title=study.title,
-        mock=job.tally.is_mock,
+    return Lifetime(
+        **about_job(job, list(study_warnings(study, life))),
+        converged=all(part.status == "converged" for part in parts.values()),
         years=list(range(1, plan.years + 1)),
         survived=plan.survived,
         proof_year=life.proof,
@@ -121,8 +99,6 @@ def _assess(job: Job, life: Life) -> LifetimeResult:
         safety_factor_limits=plan.safety_factor_limits,
         tolerance=tolerance,
         ceiling=life.ceiling,
-        seed=study.tables.analysis.seed,
-        runs=count_runs(job.tally),
         limit_states={
             name: with_safety_factor(parts[Event((name,))], factors.get(name), life)
             for name in study.tables.limit_states
@@ -132,8 +108,6 @@ def _assess(job: Job, life: Life) -> LifetimeResult:
             name: with_safety_factor(parts[event], _lowest(factors, event), life)
             for name, event in study.systems.items()
         },
-        warnings=[*job_warnings(job), *study_warnings(study, life)],
-        folder=job.options.folder,
     )
 
 
@@ -151,7 +125,7 @@ def _sample(refinement: Refinement, tolerance: float) -> dict[Event, LifeReliabi
         outlook = progress.outlook
         assert outlook is not None
         shifts = progress.doubt.shifts if progress.doubt else np.zeros((1, life.steps))
-        hazards, undefined = sample_one(outlook, shifts, tolerance, rng)
+        hazards, undefined = sample_one(outlook, shifts, refinement.unseen(event), tolerance, rng)
         reasons = refinement.reasons_for_doubt(event)
         if (late := (undefined > 0.1) & (hazards.band().lower < life.ceiling)).any():
             reasons.append(

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from femrel.adapter import Array
-from femrel.assessment.lifetime.hazards import Hazards, index_of
-from femrel.assessment.lifetime.life import Mask, between
+from femrel.assessment.lifetime.hazards import Hazards, yearly_index
+from femrel.assessment.lifetime.life import between
 from femrel.assessment.lifetime.outlook import BLUR, Outlook, forecast, pick
+from femrel.methods.surrogate.region import Mask
 from femrel.runs.wrapper import combine
 
 _DRAWN, _JUDGED, _CANDIDATES = 3000, 400, 40
@@ -65,12 +67,12 @@ class Doubt:
         self._draws = errors.reshape(shape)
 
         first, standing = outlook.fates(margins, BLUR)
-        plain = index_of(forecast(weights, first, standing))
+        plain = yearly_index(forecast(weights, first, standing))
         #: By possible model and step: the change of β.
         self.shifts = np.zeros((errors.shape[1], life.steps))
         for model, error in enumerate(self._draws.T if errors.any() else ()):
             fates = outlook.fates(margins + (error @ spread)[:, None], BLUR)
-            self.shifts[model] = index_of(forecast(weights, *fates)) - plain
+            self.shifts[model] = yearly_index(forecast(weights, *fates)) - plain
         hazards = Hazards(expected, expected[None], expected[None]).shifted(self.shifts)
         self._band, self._remaining = hazards.band(), hazards.remaining(life.present)
         #: The years that make up most of the remaining life's risk.
@@ -124,6 +126,22 @@ class Doubt:
             chosen.append(best := int(gains.argmax()))
             errors = errors - np.outer(errors @ errors[best], errors[best]) / variances[best]
         return [Probe(self._u[places[k]], self.stages[places[k][0]], spreads[k]) for k in chosen]
+
+    def probe(self, stage: int, runs: Array, must_fail: bool, rng: np.random.Generator) -> Probe:
+        """A likely point at this stage's limit state that lies furthest from any run.
+
+        It tests the surrogate where it is sure of itself, which its own doubt never would.
+        """
+        surrogate, event, row = self.outlook.surrogate, self.outlook.event, self.stages.index(stage)
+        u, size = self._u[row], surrogate.space.model_dimension
+        margins = combine(surrogate.margins(u, event.members), event.members, event)
+        gaps = np.nan_to_num(np.abs(margins) / self.outlook.loads[0].steepness, nan=1e9)
+        stakes = self._stakes[row] / self._stakes[row].max() / (1 + np.minimum(gaps, 1e9) ** 6)
+        stakes *= np.where(self._lacks(u) | (must_fail & ~(margins < 0)), 1e-9, 1.0)
+        walls = rng.choice(len(u), 5 * _CANDIDATES, p=stakes / stakes.sum())
+        wall = walls[cdist(u[walls, :size], runs[:, :size]).min(axis=1).argmax()]
+        spread = np.hypot(self._draws[row, wall].std(), self._noise[row, wall])
+        return Probe(u[wall], stage, float(spread))
 
     def _at_limit(
         self, walls: Array, thresholds: Array, step: int, rng: np.random.Generator

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from femrel.adapter import Array
-from femrel.assessment.first_order_years import from_design_points
+from femrel.assessment.lifetime.first_order_years import from_design_points
 from femrel.assessment.lifetime.hazards import FARTHEST
 from femrel.assessment.lifetime.outlook import Outlook
 

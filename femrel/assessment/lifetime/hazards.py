@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from femrel.adapter import Array
-from femrel.assessment.lifetime.life import Mask
+from femrel.methods.auto.survey import index_of
+from femrel.methods.surrogate.region import Mask
 
 #: No failure is searched for beyond this β, so it stands for "at least this".
 FARTHEST = 8.0
 
 
-def index_of(probability: Array) -> Array:
-    return np.asarray(np.clip(-special.ndtri(np.clip(probability, 0, 1)), -FARTHEST, FARTHEST))
+def yearly_index(probability: Array) -> Array:
+    return np.clip(index_of(probability), -FARTHEST, FARTHEST)
 
 
 def given_survival(first: Array, fallen: Array, standing: Array) -> Array:
@@ -59,14 +60,16 @@ class Hazards:
     resampled: Array
     #: One row for each model that fits the runs.
     possible: Array
+    #: The allowance for error in the surrogate's kernels, which no possible model shows.
+    unseen: float = 0.0
 
     def band(self, probability: Callable[[Array], Array] = lambda hazards: hazards) -> Band:
-        beta = index_of(probability(self.best))
+        beta = yearly_index(probability(self.best))
         below, above = [], []
-        for rows in (self.resampled, self.possible):
-            low, high = np.quantile(index_of(probability(rows)), [0.025, 0.975], axis=0)
-            below.append(np.maximum(beta - low, 0))
-            above.append(np.maximum(high - beta, 0))
+        for rows, floor in ((self.resampled, 0.0), (self.possible, self.unseen)):
+            low, high = np.quantile(yearly_index(probability(rows)), [0.025, 0.975], axis=0)
+            below.append(np.hypot(np.maximum(beta - low, 0), floor))
+            above.append(np.hypot(np.maximum(high - beta, 0), floor))
         lower, upper = beta - np.hypot(*below), beta + np.hypot(*above)
         return Band(beta, lower, upper, *np.maximum(below, above))
 
@@ -76,4 +79,4 @@ class Hazards:
 
     def shifted(self, shifts: Array) -> Hazards:
         """With possible models that move each β by a row of `shifts`."""
-        return Hazards(self.best, self.resampled, special.ndtr(-index_of(self.best) - shifts))
+        return replace(self, possible=special.ndtr(-yearly_index(self.best) - shifts))

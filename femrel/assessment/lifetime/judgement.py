@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from femrel.adapter import Array
-from femrel.assessment.lifetime.hazards import Hazards, accumulated, index_of
+from femrel.assessment.lifetime.hazards import Hazards, accumulated, yearly_index
 from femrel.assessment.lifetime.life import Life
 from femrel.assessment.lifetime.result import Crossing, Curve, Index, LifeReliability
 
@@ -27,19 +27,18 @@ def judge(
         band = hazards.band(probability)
         return Curve(
             beta=_listed(band.beta),
-            lower=_listed(band.lower),
-            upper=_listed(band.upper),
+            beta_interval=list(zip(_listed(band.lower), _listed(band.upper), strict=True)),
             sampling_error=_listed(band.sampling),
             surrogate_error=_listed(band.surrogate),
             first_order=None
             if first_order is None
-            else _listed(index_of(probability(first_order))),
+            else _listed(yearly_index(probability(first_order))),
         )
 
     def index(start: int, end: int | None) -> Index:
         own = curve(lambda rows: accumulated(rows[..., start:end])[..., -1:])
         quick = own.first_order[0] if own.first_order else None
-        return Index(beta=own.beta[0], lower=own.lower[0], upper=own.upper[0], first_order=quick)
+        return Index(beta=own.beta[0], beta_interval=own.beta_interval[0], first_order=quick)
 
     steps, survived = life.year_steps, life.plan.survived
     year_ends = np.searchsorted(life.years, life.years[steps], side="right") - 1
@@ -55,14 +54,14 @@ def judge(
         )
     quick = remaining.first_order
     if quick is not None and remaining.beta < life.ceiling:
-        gap = quick - remaining.beta
-        if abs(gap) > _DIFFERS and not remaining.lower <= quick <= remaining.upper:
+        gap, (low, high) = quick - remaining.beta, remaining.beta_interval
+        if abs(gap) > _DIFFERS and not low <= quick <= high:
             warnings.append(
                 f"The first-order route gives {quick:.2f} for the remaining life, {abs(gap):.2f} "
                 f"too {'high' if gap > 0 else 'low'}: it ignores curvature and overlap. "
                 "Use the sampled β."
             )
-    ends = [np.array(end)[survived:] for end in (annual.beta, annual.lower, annual.upper)]
+    ends = np.column_stack([annual.beta, annual.beta_interval])[survived:].T
     crossings = {}
     for name, limit in life.plan.beta_limits.items():
         year, earliest, latest = (_first_below(end, limit, survived + 1) for end in ends)

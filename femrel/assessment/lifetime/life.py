@@ -15,7 +15,6 @@ from femrel.errors import InputError, suggest
 from femrel.study.study import Event, Study
 
 Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 #: Variables of the variant study: the year, and 1 during the proof load against 0 otherwise.
 _AGE, _TESTING = "lifetime_year", "lifetime_proof_load"

@@ -10,25 +10,25 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from femrel.assessment.lifetime.result import SERIES, LifetimeResult
+from femrel.assessment.findings.captions import as_text, headline
+from femrel.assessment.lifetime.result import Lifetime
 
 
-def plot_lifetime(result: LifetimeResult) -> Figure:
+def plot_lifetime(result: Lifetime) -> Figure:
     has_factors = any(part.safety_factor for part in result.limit_states.values())
     figure = Figure(figsize=(8.5, 7.5 if has_factors else 5.5), layout="constrained")
     heights = [3, 2] if has_factors else [1]
     panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
     years, legend = result.years, list[Line2D | Patch]()
     marker = "o" if len(years) < 10 else ""
-    for index, (name, part) in enumerate(result.parts.items()):
-        colour, width = ("black", 2.2) if name == SERIES else (f"C{index}", 1.5)
-        label = _text(name) + " (NOT CONVERGED)" * (part.status != "converged")
+    for index, (name, part) in enumerate(result.labelled().items()):
+        colour, width = ("black", 2.2) if part is result.system else (f"C{index}", 1.5)
+        label = as_text(name) + " (NOT CONVERGED)" * (part.status != "converged")
         legend.append(Line2D([], [], color=colour, linewidth=width, label=label))
         if annual := part.annual:
             panels[0].plot(years, annual.beta, color=colour, linewidth=width, marker=marker)
-            panels[0].fill_between(
-                years, annual.lower, annual.upper, color=colour, alpha=0.15, lw=0
-            )
+            lower, upper = np.transpose(annual.beta_interval)
+            panels[0].fill_between(years, lower, upper, color=colour, alpha=0.15, lw=0)
             if annual.first_order and name in result.limit_states:
                 panels[0].plot(years, annual.first_order, ":", color=colour)
         if part.safety_factor and name in result.limit_states:
@@ -39,7 +39,7 @@ def plot_lifetime(result: LifetimeResult) -> Figure:
     ]
     _draw_limits(panels[0], result.beta_limits, "Annual β, given survival")
     # A year that is far safer than any limit must not squeeze the others.
-    lowest = min((min(p.annual.beta) for p in result.parts.values() if p.annual), default=0.0)
+    lowest = min((min(p.annual.beta) for p in result.labelled().values() if p.annual), default=0.0)
     bottom, top = panels[0].get_ylim()
     panels[0].set_ylim(max(bottom, -1), min(top, max(result.ceiling, lowest) + 1))
     if has_factors:
@@ -54,8 +54,7 @@ def plot_lifetime(result: LifetimeResult) -> Figure:
     if result.proof_year is not None:
         legend.append(Line2D([], [], color="saddlebrown", linestyle="-.", label="Proof load"))
     panels[-1].set(xlabel="Year", xlim=(0, np.max(years) + 0.5))
-    notice = "\nFrom the mock's stand-in, not from Plaxis: not for design" * result.mock
-    panels[0].set_title(_text(result.title) + notice, loc="left")
+    panels[0].set_title(headline(result), loc="left")
     figure.legend(handles=legend, loc="outside lower center", ncols=4, frameon=False)
     return figure
 
@@ -64,11 +63,6 @@ def _draw_limits(axes: Axes, limits: Mapping[str, float], label: str) -> None:
     for name, limit in limits.items():
         axes.axhline(limit, color="grey", linestyle="--", linewidth=0.8)
         place = axes.get_yaxis_transform()
-        axes.text(1.01, limit, f"{limit:g} {_text(name)}", transform=place, va="center", size=8)
+        axes.text(1.01, limit, f"{limit:g} {as_text(name)}", transform=place, va="center", size=8)
     axes.set_ylabel(label)
     axes.grid(alpha=0.25)
-
-
-def _text(words: str) -> str:
-    """Matplotlib would read what stands between dollar signs as mathematics."""
-    return words.replace("$", r"\$")

@@ -11,7 +11,8 @@ import numpy as np
 from femrel.assessment.lifetime.doubt import Doubt, Probe
 from femrel.assessment.lifetime.life import Life
 from femrel.assessment.lifetime.outlook import Outlook
-from femrel.methods.auto.conclusion import conclude
+from femrel.methods.auto.conclusion import UNSEEN_ERROR, conclude
+from femrel.methods.auto.confirmation import HARMLESS, SURPRISE
 from femrel.methods.auto.learner import Learner
 from femrel.methods.surrogate.surrogate import Surrogate
 from femrel.runs.runner import Stopped
@@ -19,10 +20,9 @@ from femrel.runs.wrapper import Wrapper, combine
 from femrel.study.study import Event
 
 #: The part of the tolerance that the surrogate's error may take.
-_AIM = 0.85
-#: A run agrees if it misses by less than this many of the predicted standard deviations, or by
-#: less than this distance in u-space.
-_SURPRISE, _HARMLESS = 3.0, 0.1
+_AIM = 0.8
+#: Runs that are aimed to fail, after which an event is given up if none of them did.
+_MOST_TRIES = 8
 #: Rounds that taught nothing, after which an event is given up.
 _PATIENCE = 4
 _RECENT = 6
@@ -33,8 +33,9 @@ class Trial(NamedTuple):
 
     step: int
     surprise: float
-    #: Made when it was already roughly known where the failures lie.
+    #: Made after the answer was reached, and far from the other runs.
     confirms: bool
+    fails: bool
 
 
 @dataclass
@@ -54,10 +55,20 @@ class Progress:
         # Two notional runs that missed just as predicted keep one outlier from ruling.
         return float(np.sqrt((latest @ latest + 2) / (len(latest) + 2)))
 
+    @property
+    def is_crossed(self) -> bool:
+        """Runs that all stay on one side agree with any surrogate that is steep enough."""
+        return any(trial.fails for trial in self.trials)
+
+    @property
+    def is_given_up(self) -> bool:
+        tries = sum(trial.confirms for trial in self.trials)
+        return self.blind_rounds >= _PATIENCE or (tries >= _MOST_TRIES and not self.is_crossed)
+
     def unconfirmed(self, life: Life) -> list[int]:
-        """The stages that lack a run that agrees; after a miss, two."""
-        lacking = []
-        for stage in self.doubt.stages_to_confirm() if self.doubt else ():
+        """The stages that lack a run that agrees (after a miss, two), or one that really fails."""
+        stages, lacking = self.doubt.stages_to_confirm() if self.doubt else [], []
+        for stage in stages:
             reach = life.plan.years // 10 * life.is_year[stage]
             near = [
                 trial.surprise
@@ -66,9 +77,9 @@ class Progress:
                 and life.is_year[trial.step] == life.is_year[stage]
                 and abs(trial.step - stage) <= reach
             ]
-            if not near or max(near[-2:]) > _SURPRISE:
+            if not near or max(near[-2:]) > SURPRISE:
                 lacking.append(stage)
-        return lacking
+        return lacking if lacking or self.is_crossed else stages[-1:]
 
 
 class Refinement:
@@ -123,6 +134,10 @@ class Refinement:
             reasons.append("Runs have not yet confirmed that failure is remote.")
         return reasons
 
+    def unseen(self, event: Event) -> float:
+        """The allowance in β for error in the kernels themselves."""
+        return UNSEEN_ERROR * self._tolerance * self._has_runs(event)
+
     def _has_runs(self, event: Event) -> bool:
         return self.wrapper.needs_model(event.members) and self.wrapper.space.model_dimension > 0
 
@@ -131,7 +146,7 @@ class Refinement:
             progress
             for progress in self.events.values()
             if progress.doubt
-            and progress.blind_rounds < _PATIENCE
+            and not progress.is_given_up
             and (
                 progress.doubt.open_steps(_AIM * self._tolerance).any()
                 or progress.unconfirmed(self.life)
@@ -164,15 +179,14 @@ class Refinement:
             doubt = progress.doubt
             assert doubt is not None
             steps = doubt.open_steps(_AIM * self._tolerance)
-            own: list[Probe] = []
-            if not doubt.open_steps(2 * self._tolerance).any():
-                aimed = steps if steps.any() else self.life.is_year
-                for stage in progress.unconfirmed(self.life):
-                    own += doubt.choose(1, aimed, [stage], self._rng)
             if steps.any():
                 count = max(2, -(-max(self.wrapper.runs // 14, workers) // len(events)))
                 stages = doubt.stages_to_confirm() or doubt.stages
-                own += doubt.choose(count - len(own), steps, stages, self._rng)
+                own = doubt.choose(count, steps, stages, self._rng)
+            else:
+                runs, must_fail = self._learner.evidence.u, not progress.is_crossed
+                lacking = progress.unconfirmed(self.life)
+                own = [doubt.probe(stage, runs, must_fail, self._rng) for stage in lacking]
             probes += [(progress, probe) for probe in own]
         if events:
             names = ", ".join("+".join(progress.event.members) for progress in events)
@@ -202,10 +216,10 @@ class Refinement:
             miss = miss if np.isinf(found) else max(miss, abs(found - without))
             assert progress.doubt is not None
             surprise = miss / max(probe.spread, 1e-12)
-            if miss < _HARMLESS * progress.doubt.outlook.loads[0].steepness:
+            if miss < HARMLESS * progress.doubt.outlook.loads[0].steepness:
                 surprise = min(surprise, 1.0)
-            is_located = not progress.doubt.open_steps(2 * self._tolerance).any()
-            progress.trials.append(Trial(probe.step, surprise, is_located))
+            is_precise = not progress.doubt.open_steps(_AIM * self._tolerance).any()
+            progress.trials.append(Trial(probe.step, surprise, is_precise, found < 0))
             taught.add(progress.event)
         for event in {progress.event for progress, _ in probes}:
             self.events[event].blind_rounds += event not in taught or wrapper.runs == runs

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
-from femrel.result import RunCount, plain
+from femrel.assessment.findings.by_event import ByEvent
+from femrel.assessment.findings.finding import Finding
 
 if TYPE_CHECKING:
     import pandas as pd
-
-FORMAT = 1
-SERIES = "any of them (series)"
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,8 +20,7 @@ class Curve:
 
     beta: Sequence[float]
     #: 95 %, of the calculation alone: it does not cover a wrong model or corrosion curve.
-    lower: Sequence[float]
-    upper: Sequence[float]
+    beta_interval: Sequence[tuple[float, float]]
     #: The half-widths that each source would give alone.
     sampling_error: Sequence[float]
     surrogate_error: Sequence[float]
@@ -34,8 +31,7 @@ class Curve:
 @dataclass(frozen=True, kw_only=True)
 class Index:
     beta: float
-    lower: float
-    upper: float
+    beta_interval: tuple[float, float]
     first_order: float | None
 
 
@@ -71,10 +67,9 @@ class LifeReliability:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LifetimeResult:
-    title: str
-    #: True when the runs come from the mock's stand-in, and not from Plaxis.
-    mock: bool
+class Lifetime(Finding):
+    stem = "lifetime"
+
     years: Sequence[int]
     survived: int
     proof_year: int | None
@@ -84,30 +79,20 @@ class LifetimeResult:
     #: An annual β is known within the tolerance, unless it is surely above `ceiling` or below 1.
     tolerance: float
     ceiling: float
-    seed: int
-    runs: RunCount
     limit_states: Mapping[str, LifeReliability]
     #: The series system of all limit states.
     system: LifeReliability
     #: Those that the study names.
     systems: Mapping[str, LifeReliability]
-    warnings: Sequence[str]
-    folder: Path | None = field(repr=False, compare=False)
 
-    @property
-    def parts(self) -> dict[str, LifeReliability]:
+    def labelled(self) -> dict[str, LifeReliability]:
         """The limit states and the systems, under the names that tables and plots give them."""
-        series = {SERIES: self.system} if len(self.limit_states) > 1 else {}
-        systems = {f"{name} (system)": system for name, system in self.systems.items()}
-        return {**self.limit_states, **series, **systems}
+        return ByEvent(self.limit_states, self.system, self.systems).labelled()
 
-    @property
-    def converged(self) -> bool:
-        return all(part.status == "converged" for part in self.parts.values())
+    def figure(self) -> Figure:
+        from femrel.assessment.lifetime.plot import plot_lifetime
 
-    def to_dict(self) -> dict[str, Any]:
-        """The content of lifetime.json."""
-        return {"format": FORMAT, **plain(self)}
+        return plot_lifetime(self)
 
     def table(self) -> pd.DataFrame:
         """One row for each limit state or system and year."""
@@ -120,12 +105,12 @@ class LifetimeResult:
                     "status": part.status,
                     "year": self.years,
                     "annual_beta": part.annual and part.annual.beta,
-                    "lower": part.annual and part.annual.lower,
-                    "upper": part.annual and part.annual.upper,
+                    "lower": part.annual and [low for low, _ in part.annual.beta_interval],
+                    "upper": part.annual and [high for _, high in part.annual.beta_interval],
                     "cumulative_beta": part.cumulative and part.cumulative.beta,
                     "safety_factor": part.safety_factor or float("nan"),
                 }
             )
-            for name, part in self.parts.items()
+            for name, part in self.labelled().items()
         ]
         return pd.concat(frames, ignore_index=True)

@@ -14,9 +14,10 @@ from scipy import special
 
 from femrel.adapter import Array
 from femrel.assessment.lifetime.hazards import Hazards, given_survival
-from femrel.assessment.lifetime.life import Life, Mask
+from femrel.assessment.lifetime.life import Life
 from femrel.assessment.lifetime.outlook import BLUR, Load, Outlook, forecast, pick
 from femrel.methods.auto.proposal import Mixture
+from femrel.methods.surrogate.region import Mask
 from femrel.runs.wrapper import combine
 from femrel.study.study import Event
 
@@ -54,11 +55,12 @@ class _Sums:
 
 
 def sample_one(
-    outlook: Outlook, shifts: Array, tolerance: float, rng: np.random.Generator
+    outlook: Outlook, shifts: Array, allowance: float, tolerance: float, rng: np.random.Generator
 ) -> tuple[Hazards, Array]:
     """The hazards, and the part of each that is a formula without a value.
 
-    `shifts` holds the changes of β under each possible model.
+    `shifts` holds the changes of β under each possible model, and `allowance` is for the error
+    that none of them shows.
     """
     life, sums = outlook.life, _Sums()
     if not outlook.loads:
@@ -68,7 +70,8 @@ def sample_one(
         _add_batch(sums, [outlook], [outlook.event], _FOLLOWED, rng)
         rows, expected = sums.hazards[:, 0], sums.totals["forecast"] / sums.batches
         unseen = sums.is_sparse[0] * expected * rng.exponential(size=(_RESAMPLES, 1))
-        hazards = Hazards(rows[0], np.minimum(rows[1:] + unseen, 1), rows[:1]).shifted(shifts)
+        hazards = Hazards(rows[0], np.minimum(rows[1:] + unseen, 1), rows[:1], allowance)
+        hazards = hazards.shifted(shifts)
         if not _needs_more(hazards, life, tolerance).any():
             break
     return hazards, sums.totals["undefined"][0] / sums.totals["first"][0, 0].clip(1e-300)
@@ -94,7 +97,7 @@ def sample_series(
         overlap = np.where(sums.is_sparse[0], 1.0, together / apart.clip(1e-300))
         parts = (best * overlap[0], resampled * overlap[1:], possible * overlap[0])
         middle, rows, models = (np.clip(part, 0, 1) for part in parts)
-        hazards = Hazards(middle, rows, models)
+        hazards = Hazards(middle, rows, models, max(own.unseen for _, own in members))
         alone = Hazards(middle, np.clip(best * overlap[1:], 0, 1), middle[None]).band()
         # More of these walls cannot mend the members' own errors.
         can_help = alone.sampling > _AIM * tolerance / 2

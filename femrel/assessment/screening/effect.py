@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from femrel.adapter import Array
-from femrel.assessment.sweep.belief import index_of
 from femrel.methods.auto.proposal import Function, Mixture, focus
+from femrel.methods.auto.survey import index_of
 from femrel.methods.surrogate.surrogate import Surrogate
 from femrel.runs.wrapper import combine
 from femrel.study.space import Space
@@ -44,8 +44,14 @@ class Comparison:
     """`side` is 1 where failure is rarer than safety, and otherwise -1."""
 
     def __init__(
-        self, surrogate: Surrogate, event: Event, side: float, hints: Array, seed: int
+        self,
+        surrogate: Surrogate,
+        event: Event,
+        side: float,
+        hints: Array,
+        widen: Mapping[str, float],
     ) -> None:
+        seed, self._widen = surrogate.wrapper.study.tables.analysis.seed, widen
         self._surrogate, self._event, self._side, self._seed = surrogate, event, side, seed
         wrapper, space = surrogate.wrapper, surrogate.space
         formulas = wrapper.study.formulas
@@ -102,5 +108,5 @@ class Comparison:
 
     def _possible_betas(self, u: Array, weights: Array, fixed: Collection[str]) -> Array:
         names, at = self._event.members, with_fixed(self._surrogate.space, u, fixed)
-        draws, _ = self._surrogate.draws(at, names, self._seed, {})
+        draws, _ = self._surrogate.draws(at, names, self._seed, self._widen)
         return index_of(weights @ (self._side * combine(draws, names, self._event) < 0))

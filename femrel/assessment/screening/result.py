@@ -6,8 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from femrel.assessment.findings.beta import Beta
+from femrel.assessment.findings.by_event import ByEvent
+from femrel.assessment.findings.captions import as_text, headline
+from femrel.assessment.findings.finding import Finding
 from femrel.assessment.screening.effect import Change
-from femrel.assessment.sweep.findings import Beta, ByEvent, Finding, as_text, headline
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +31,7 @@ class Screened:
 
 @dataclass(frozen=True, kw_only=True)
 class Screening(Finding):
-    stem = "screening"
+    stem = "screen"
 
     max_change: float
     #: With every variable random.

@@ -7,21 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from femrel.assessment.findings.beta import all_converged, judged
+from femrel.assessment.findings.by_event import ByEvent
+from femrel.assessment.findings.finding import about_job, save
+from femrel.assessment.findings.start import learn
 from femrel.assessment.screening.effect import Change, Comparison
 from femrel.assessment.screening.result import Screened, Screening
-from femrel.assessment.sweep.family import feeds_model, usual_value
-from femrel.assessment.sweep.findings import (
-    ByEvent,
-    about_job,
-    all_converged,
-    job_options,
-    judged,
-    learn,
-    save,
-)
+from femrel.assessment.situations.family import feeds_model, usual_value
 from femrel.errors import InputError, suggest
 from femrel.jobs.job import Job, JobOptions, open_job
-from femrel.jobs.running import PathLike, prepare
+from femrel.jobs.running import PathLike, job_options, prepare
 from femrel.methods.auto.learner import Learner
 from femrel.methods.estimate import Estimates
 from femrel.study.study import Event, Study
@@ -40,13 +35,16 @@ def screen(
     workers: int | None = None,
     mock: bool = False,
     time_limit: float | None = None,
+    scheduler: str | None = None,
 ) -> Screening:
     """Find variables that can be fixed together with no β changing by more than `max_change`.
 
     With `fix`, judge that set instead. The other arguments are those of `femrel.run`.
     """
     prepared = prepare(study, mock=mock, method="auto", max_runs=max_runs, seed=seed)
-    return screen_job(prepared, max_change, fix, job_options(prepared, out, workers, time_limit))
+    return screen_job(
+        prepared, max_change, fix, job_options(prepared, out, workers, time_limit, scheduler)
+    )
 
 
 def screen_job(
@@ -86,7 +84,7 @@ def _screen(job: Job, max_change: float, asked: list[str] | None) -> Screening:
         for name in (study.space.names if comparisons else [])
     }
     singly = dict(sorted(singly.items(), key=lambda item: item[1].largest))
-    betas = judged(job, study, estimates)
+    betas = judged(job, estimates)
     fixed, warnings = asked or [], []
     if not all_converged(betas):
         warnings.append("The analysis has not converged, so no variable is advised to be fixed.")
@@ -113,7 +111,7 @@ def _comparisons(learner: Learner, estimates: Estimates) -> dict[Event, Comparis
     hints = 1.1 * np.array(designs).reshape(-1, study.space.dimension)
     found = {
         event: Comparison(
-            surrogate, event, -1.0 if estimate.beta < 0 else 1.0, hints, study.tables.analysis.seed
+            surrogate, event, -1.0 if estimate.beta < 0 else 1.0, hints, learner.widen
         )
         for event, estimate in estimates.items()
         if surrogate and estimate.beta is not None and estimate.status != "bound"

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from femrel.adapter import Array
-from femrel.assessment.sweep.findings import Beta
+from femrel.assessment.findings.beta import Beta
 
 _STEPS = 400
 

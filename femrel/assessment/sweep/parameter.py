@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
-from femrel.assessment.sweep.family import usual_value
+from femrel.assessment.situations.family import usual_value
 from femrel.errors import InputError, suggest
 from femrel.study.study import Study
 

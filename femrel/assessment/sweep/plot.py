@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.figure import Figure
 
-from femrel.assessment.sweep.findings import as_text, headline
+from femrel.assessment.findings.captions import as_text, headline
 from femrel.assessment.sweep.result import Sweep
 
 

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from femrel.assessment.findings.beta import Beta
+from femrel.assessment.findings.by_event import ByEvent
+from femrel.assessment.findings.finding import Finding
 from femrel.assessment.sweep.crossing import Crossing
-from femrel.assessment.sweep.findings import Beta, ByEvent, Finding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,27 +9,19 @@ from dataclasses import replace
 import numpy as np
 
 from femrel.adapter import Array
-from femrel.assessment.sweep.belief import Belief
+from femrel.assessment.findings.beta import Beta, all_converged, betas_of, judged
+from femrel.assessment.findings.by_event import ByEvent
+from femrel.assessment.findings.finding import about_job, save
+from femrel.assessment.findings.start import budget_for, learn
+from femrel.assessment.situations.belief import Belief
+from femrel.assessment.situations.family import Family, feeds_model
+from femrel.assessment.situations.situation import Situation
 from femrel.assessment.sweep.crossing import crossings
-from femrel.assessment.sweep.family import Family, feeds_model
-from femrel.assessment.sweep.findings import (
-    Beta,
-    ByEvent,
-    about_job,
-    all_converged,
-    betas_of,
-    budget_for,
-    job_options,
-    judged,
-    learn,
-    save,
-)
 from femrel.assessment.sweep.parameter import Parameter
 from femrel.assessment.sweep.result import Curve, Sweep
-from femrel.assessment.sweep.situation import Situation
 from femrel.jobs.analysis import analyse
 from femrel.jobs.job import Job, JobOptions, open_job
-from femrel.jobs.running import PathLike, prepare
+from femrel.jobs.running import PathLike, job_options, prepare
 from femrel.methods.estimate import Estimates
 from femrel.runs.runner import Stopped
 from femrel.study.study import Study
@@ -47,13 +39,16 @@ def sweep(
     workers: int | None = None,
     mock: bool = False,
     time_limit: float | None = None,
+    scheduler: str | None = None,
 ) -> Sweep:
     """β at each of the `values` of a constant, or of "variable.mean", ".std" or ".cov".
 
     The other arguments are those of `femrel.run`; `max_runs` holds for all values together.
     """
     prepared = prepare(study, mock=mock, method=method, max_runs=max_runs, seed=seed)
-    return sweep_job(prepared, vary, values, job_options(prepared, out, workers, time_limit))
+    return sweep_job(
+        prepared, vary, values, job_options(prepared, out, workers, time_limit, scheduler)
+    )
 
 
 def sweep_job(study: Study, vary: str, values: Iterable[float], options: JobOptions) -> Sweep:
@@ -81,7 +76,7 @@ def _on_one_surrogate(
     others = {value: each for value, each in variants.items() if value != parameter.present}
     reach = np.array([parameter.reach(each) for each in others.values()])
     with suppress(Stopped):
-        family = Family(job, study, {name: [reach.min(), reach.max()]}, learner.evidence)
+        family = Family(job, study, {name: [reach.min(), reach.max()]}, learner)
         if learner.evidence.surrogate:
             family.wrapper.announce(f"First runs for other values of {parameter.text}")
             family.run(_first_runs(family, study, name, reach, origin))
@@ -90,7 +85,7 @@ def _on_one_surrogate(
             given = {} if parameter.key else {name: value}
             situation = Situation(family, variant, Belief(variant.space.dimension), given)
             found[value] = situation.settle(study.events, origin)
-    return {value: judged(job, study, estimates) for value, estimates in found.items()}
+    return {value: judged(job, estimates) for value, estimates in found.items()}
 
 
 def _first_runs(family: Family, study: Study, name: str, reach: Array, origin: Estimates) -> Array:

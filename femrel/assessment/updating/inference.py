@@ -12,16 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from femrel.assessment.sweep.family import Family, feeds_model
-from femrel.assessment.sweep.findings import (
-    about_job,
-    all_converged,
-    budget_for,
-    job_options,
-    judged,
-    learn,
-    save,
-)
+from femrel.assessment.findings.beta import all_converged, judged
+from femrel.assessment.findings.finding import about_job, save
+from femrel.assessment.findings.start import budget_for, learn
+from femrel.assessment.situations.family import Family, feeds_model
 from femrel.assessment.updating.misfit import POOR, UNEXPLAINED, Misfit, misfit
 from femrel.assessment.updating.posterior import Posterior
 from femrel.assessment.updating.prediction import STANDING, Gauges, Predictor
@@ -30,8 +24,8 @@ from femrel.assessment.updating.refinement import Updated
 from femrel.assessment.updating.result import FittedReading, Spread, Update, UpdatedVariable
 from femrel.errors import AnalysisError, InputError
 from femrel.jobs.job import Job, JobOptions, open_job
-from femrel.jobs.running import PathLike, prepare
-from femrel.methods.auto.evidence import Evidence
+from femrel.jobs.running import PathLike, job_options, prepare
+from femrel.methods.auto.learner import Learner
 from femrel.methods.estimate import Estimate, Estimates
 from femrel.runs.runner import Stopped
 from femrel.study.formula import Formula
@@ -53,6 +47,7 @@ def update(
     workers: int | None = None,
     mock: bool = False,
     time_limit: float | None = None,
+    scheduler: str | None = None,
 ) -> Update:
     """Update the variables and β with a CSV or XLSX table of measured responses.
 
@@ -61,7 +56,7 @@ def update(
     arguments are those of `femrel.run`.
     """
     prepared = prepare(study, mock=mock, method="auto", max_runs=max_runs, seed=seed)
-    options = job_options(prepared, out, workers, time_limit)
+    options = job_options(prepared, out, workers, time_limit, scheduler)
     return update_job(prepared, Path(measurements), model_error, correlation_length, options)
 
 
@@ -80,12 +75,12 @@ def update_job(
         _check_at_median(job, posed, measurements)
         learner, prior = learn(job)
         warnings, after = list(measurements.warnings), {}
-        situation = _fit(job, posed, measurements, length, learner.evidence)
+        situation = _fit(job, posed, measurements, length, learner)
         fit = situation and misfit(situation.posterior)
         if situation and fit:
             after = _updated_betas(situation, fit, study, prior)
             warnings += _doubts(situation, fit, measurements)
-        betas = judged(job, study, prior), judged(job, study, after)
+        betas = judged(job, prior), judged(job, after)
         is_known = situation is not None and (situation.is_confirmed or not job.tally.stopped)
         result = Update(
             **about_job(job, warnings),
@@ -121,19 +116,19 @@ def _check_at_median(job: Job, posed: Study, measurements: Measurements) -> None
 
 
 def _fit(
-    job: Job, posed: Study, measurements: Measurements, length: float | None, known: Evidence
+    job: Job, posed: Study, measurements: Measurements, length: float | None, learner: Learner
 ) -> Updated | None:
     """None if the runs end before there is a first fit."""
     spans: dict[str, list[float]] = {}
     for loads, _ in measurements.cases:
         for name in filter(lambda name: feeds_model(posed, name), loads):
             spans.setdefault(name, []).append(loads[name])
-    family = Family(job, posed, spans, known)
+    family = Family(job, posed, spans, learner)
     predictor = Predictor(family, posed, measurements)
     measured = np.array([reading.value for reading in measurements.readings])
     rng = np.random.default_rng([posed.tables.analysis.seed, 1])
     situation = Updated(posed, Posterior(predictor, measured, measurements.covariance(length), rng))
-    if known.surrogate is None:
+    if learner.evidence.surrogate is None:
         return None
     try:
         family.wrapper.announce("First runs under the loads of the readings")

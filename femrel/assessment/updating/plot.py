@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from femrel.assessment.sweep.findings import as_text, headline
+from femrel.assessment.findings.captions import as_text, headline
 from femrel.assessment.updating.result import FittedReading, Spread, Update
 
 _MOST_PANELS, _MOST_VARIABLES = 8, 10

@@ -12,7 +12,7 @@ from scipy import optimize, special
 from scipy.linalg import solve_triangular
 
 from femrel.adapter import Array
-from femrel.assessment.sweep.belief import Belief, Gaussian, Proposal, region_within
+from femrel.assessment.situations.belief import Belief, Gaussian, Proposal, region_within
 from femrel.assessment.updating.prediction import Predictor
 from femrel.methods.auto.proposal import Function
 

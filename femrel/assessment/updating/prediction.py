@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from femrel.adapter import Array, Outcome
-from femrel.assessment.sweep.family import Family
+from femrel.assessment.situations.family import Family
 from femrel.assessment.updating.readings import Measurements, Reading
 from femrel.errors import InputError
 from femrel.methods.surrogate.kernel import Sites

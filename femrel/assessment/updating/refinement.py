@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from femrel.adapter import Array
-from femrel.assessment.sweep.situation import Situation
+from femrel.assessment.situations.situation import Situation
 from femrel.assessment.updating.misfit import misfit
 from femrel.assessment.updating.posterior import Posterior
 from femrel.study.study import Study

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from femrel.adapter import Array
-from femrel.assessment.sweep.findings import Beta, ByEvent, Finding
+from femrel.assessment.findings.beta import Beta
+from femrel.assessment.findings.by_event import ByEvent
+from femrel.assessment.findings.finding import Finding
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from femrel.cli.console import out, print_json, print_table
+from femrel.cli.findings import AsJson, Plot
 from femrel.errors import InputError
 
 if TYPE_CHECKING:
@@ -59,8 +60,8 @@ def command(
         str | None,
         typer.Option(help="Print lines for a study instead. The maximum: period or yearly."),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(help="Save the fit: PNG, SVG or PDF.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of a table.")] = False,
+    as_json: AsJson = False,
+    plot: Plot = None,
 ) -> None:
     """Derive design values and partial factors for berthing velocity, energy and load."""
     from femrel.assessment.berthing import berthing

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from femrel.cli import console, options
-from femrel.cli.console import print_json, print_table
-from femrel.cli.summary import print_runs
-from femrel.cli.unattended import UNCONVERGED, finishing_with, watched_job
+from femrel.cli.console import print_table
+from femrel.cli.findings import AsJson, Plot, check_plot, present
+from femrel.cli.unattended import finishing_with, watched_job
 from femrel.errors import InputError
 
 if TYPE_CHECKING:
-    from femrel.assessment.lifetime.result import Crossing, Index, LifeReliability, LifetimeResult
+    from femrel.assessment.lifetime.result import Crossing, Index, LifeReliability, Lifetime
 
 
 def command(
@@ -35,7 +35,8 @@ def command(
     proof_year: Annotated[
         int | None, typer.Option(metavar="N", help="The year of that test (the last one survived).")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    as_json: AsJson = False,
+    plot: Plot = None,
     out: options.Out = None,
     max_runs: options.MaxRuns = None,
     seed: options.Seed = None,
@@ -46,13 +47,11 @@ def command(
     time_limit: options.TimeLimit = None,
     on_finish: options.OnFinish = None,
 ) -> None:
-    """Follow β and the factor of safety over the years, given what the wall has survived.
-
-    Exit status: 0 all converged, 1 could not go on, 2 bad input, 3 something has not converged.
-    """
+    """Follow β and the factor of safety over the years, given what the wall has survived."""
     with finishing_with(on_finish):
+        check_plot(plot)
         values = dict(map(_name_and_value, proof_load)) if proof_load else None
-        from femrel.assessment.lifetime.analysis import TASK, lifetime_job, planned, study_warnings
+        from femrel.assessment.lifetime.analysis import lifetime_job, planned, study_warnings
         from femrel.assessment.lifetime.life import Life
         from femrel.jobs.running import prepare
 
@@ -68,14 +67,9 @@ def command(
             scheduler=scheduler,
             until=until,
             time_limit=time_limit,
-        ) as job_options:
-            result = lifetime_job(prepared, replace(job_options, task=TASK))
-        if as_json:
-            print_json(result.to_dict())
-        else:
-            _print(result)
-        if not result.converged:
-            raise typer.Exit(UNCONVERGED)
+        ) as job:
+            result = lifetime_job(prepared, job)
+        present(result, _show, as_json, plot)
 
 
 def _name_and_value(text: str) -> tuple[str, float]:
@@ -88,20 +82,17 @@ def _name_and_value(text: str) -> tuple[str, float]:
         ) from None
 
 
-def _print(result: LifetimeResult) -> None:
-    from femrel.assessment.lifetime.analysis import PLOT_FILE, RESULT_FILE
-
-    say, last = console.out.print, result.years[-1]
+def _show(result: Lifetime) -> Iterable[tuple[str, LifeReliability]]:
+    last = result.years[-1]
     parts = {
         name + " (NOT CONVERGED)" * (part.status != "converged"): part
-        for name, part in result.parts.items()
+        for name, part in result.labelled().items()
     }
-    say(f"\n{result.title}", style="bold", soft_wrap=True)
     record = f"{last} years, of which {result.survived} survived"
     if result.proof_load:
         values = ", ".join(f"{name} = {value:g}" for name, value in result.proof_load.items())
         record += f"; proof load in year {result.proof_year}: {values}"
-    say(record + "\n", soft_wrap=True)
+    console.out.print(record + "\n", soft_wrap=True)
     for name, part in parts.items():
         _print_years(name, part, result)
     proof = ["Proof load"] if result.proof_load else []
@@ -130,28 +121,20 @@ def _print(result: LifetimeResult) -> None:
         if rows:
             headers = [f"{limit:g} ({name})" for name, limit in limits.items()]
             print_table(["Limit state", *headers], rows, title=title)
-    if warnings := list(_warnings(result)):
-        say("Warnings", style="bold yellow")
-        for warning in warnings:
-            say(f"  - {warning}", soft_wrap=True)
-        say()
-    print_runs(result.runs)
-    if result.folder:
-        say(f"Plot:   {result.folder / PLOT_FILE}", soft_wrap=True)
-        say(f"Result: {result.folder / RESULT_FILE}", soft_wrap=True)
+    return result.labelled().items()
 
 
-def _print_years(name: str, part: LifeReliability, result: LifetimeResult) -> None:
+def _print_years(name: str, part: LifeReliability, result: Lifetime) -> None:
     last, annual, cumulative = result.years[-1], part.annual, part.cumulative
     every = next(step for step in (1, 2, 5, 10, 25) if last <= 8 * step)
     rows = []
     for year in sorted({1, result.survived + 1, last, *range(every, last, every)}):
         at, cells = year - 1, {"Year": str(year)}
         if annual and cumulative:
-            cells["Annual β"] = _beta(annual.beta[at], annual.lower[at], annual.upper[at], result)
+            cells["Annual β"] = _beta(annual.beta[at], annual.beta_interval[at], result)
             if annual.first_order:
                 cells["First order"] = f"{annual.first_order[at]:.2f}"
-            ends = cumulative.beta[at], cumulative.lower[at], cumulative.upper[at]
+            ends = cumulative.beta[at], cumulative.beta_interval[at]
             cells["Cumulative β"] = _beta(*ends, result)
         if part.safety_factor:
             cells["Factor of safety"] = f"{part.safety_factor[at]:.2f}".replace("nan", "unknown")
@@ -160,15 +143,18 @@ def _print_years(name: str, part: LifeReliability, result: LifetimeResult) -> No
         print_table(list(rows[0]), (list(cells.values()) for cells in rows), title=name)
 
 
-def _beta(beta: float, lower: float, upper: float, result: LifetimeResult) -> str:
-    width = max(beta - lower, upper - beta)
-    if lower >= result.ceiling and (width > result.tolerance or beta >= result.ceiling + 1):
-        return f"> {result.ceiling:g}"
-    return "< -4" if upper < -4 else f"{beta:.2f} ± {width:.2f}"
+def _beta(beta: float, interval: tuple[float, float], result: Lifetime) -> str:
+    from femrel.assessment.findings.beta import beta_text
+
+    low, high = interval
+    is_rough = max(beta - low, high - beta) > result.tolerance or beta >= result.ceiling + 1
+    if low >= result.ceiling and is_rough:
+        return beta_text(beta, result.ceiling, math.inf)
+    return beta_text(beta, -math.inf, -4) if high < -4 else beta_text(beta, low, high)
 
 
-def _index(index: Index | None, result: LifetimeResult) -> str:
-    return "" if index is None else _beta(index.beta, index.lower, index.upper, result)
+def _index(index: Index | None, result: Lifetime) -> str:
+    return "" if index is None else _beta(index.beta, index.beta_interval, result)
 
 
 def _quick(index: Index | None) -> str:
@@ -183,14 +169,3 @@ def _crossing(crossing: Crossing | None, last: int) -> str:
         for found in (crossing.year, crossing.earliest, crossing.latest)
     )
     return year if earliest == latest else f"{year} ({earliest} to {latest})"
-
-
-def _warnings(result: LifetimeResult) -> Iterator[str]:
-    about: dict[str, list[str]] = {}
-    for name, part in result.parts.items():
-        for warning in part.warnings:
-            about.setdefault(warning, []).append(name)
-    yield from (f"{', '.join(names)}: {warning}" for warning, names in about.items())
-    if not result.converged:
-        yield "A β that has not converged is not a result. Do not use it for an assessment."
-    yield from result.warnings

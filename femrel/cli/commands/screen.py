@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from femrel.cli import console, options
-from femrel.cli.commands.sweep import AsJson, Plot, present
+from femrel.cli.findings import AsJson, Plot, check_plot, present
 from femrel.cli.unattended import finishing_with, watched_job
 
 if TYPE_CHECKING:
+    from femrel.assessment.findings.beta import Beta
     from femrel.assessment.screening.effect import Change
     from femrel.assessment.screening.result import Screening
-    from femrel.assessment.sweep.findings import Beta
 
 
 def command(
@@ -39,13 +39,20 @@ def command(
 ) -> None:
     """Find the variables that can be fixed at their median, and what that does to β."""
     with finishing_with(on_finish):
+        check_plot(plot)
         from femrel.assessment.screening.selection import screen_job
         from femrel.jobs.running import prepare
 
         names = None if fix is None else fix.replace(",", " ").split()
         prepared = prepare(study, mock=mock, method="auto", max_runs=max_runs, seed=seed)
-        shared = {"scheduler": scheduler, "until": until, "time_limit": time_limit}
-        with watched_job(prepared, out=out, workers=workers, record=None, **shared) as job:
+        with watched_job(
+            prepared,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            until=until,
+            time_limit=time_limit,
+        ) as job:
             result = screen_job(prepared, max_change, names, job)
         present(result, _show, as_json, plot)
 

@@ -1,30 +1,21 @@
-"""`femrel sweep`, and what `screen` and `update` share with it."""
+"""`femrel sweep`."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from femrel.cli import console, options
-from femrel.cli.summary import print_runs
-from femrel.cli.unattended import UNCONVERGED, finishing_with, watched_job
+from femrel.cli.findings import AsJson, Plot, check_plot, present
+from femrel.cli.unattended import finishing_with, watched_job
 from femrel.errors import InputError
 
 if TYPE_CHECKING:
-    from femrel.assessment.sweep.findings import Beta, Finding
+    from femrel.assessment.findings.beta import Beta
     from femrel.assessment.sweep.result import Curve, Sweep
-
-_F = TypeVar("_F", bound="Finding")
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print all figures as JSON.")]
-Plot = Annotated[
-    Path | None,
-    typer.Option("--plot", metavar="FILE", help="Also save the plot here: .png, .svg or .pdf."),
-]
 
 
 def command(
@@ -52,13 +43,20 @@ def command(
 ) -> None:
     """Work out β against a constant, a mean or a spread, and where it meets the target."""
     with finishing_with(on_finish):
+        check_plot(plot)
         from femrel.assessment.sweep.sweeping import sweep_job
         from femrel.jobs.running import prepare
 
         numbers = values_of(values)
         prepared = prepare(study, mock=mock, method=method, max_runs=max_runs, seed=seed)
-        shared = {"scheduler": scheduler, "until": until, "time_limit": time_limit}
-        with watched_job(prepared, out=out, workers=workers, record=None, **shared) as job:
+        with watched_job(
+            prepared,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            until=until,
+            time_limit=time_limit,
+        ) as job:
             result = sweep_job(prepared, vary, numbers, job)
         present(result, _show, as_json, plot)
 
@@ -83,44 +81,6 @@ def values_of(text: str) -> list[float]:
             f"--values: cannot read '{text}'. Write a list like 0.05,0.1,0.15, "
             "or a range with its step like 0.05:0.15:0.025."
         ) from None
-
-
-def present(
-    result: _F, show: Callable[[_F], Iterable[tuple[str, Beta]]], as_json: bool, plot: Path | None
-) -> None:
-    """`show` prints the tables, and gives each β in them with a name for its warnings."""
-    if as_json:
-        console.print_json(result.to_dict())
-    else:
-        console.out.print(f"\n{result.title}\n", style="bold", soft_wrap=True)
-        _print_warnings(list(show(result)), result)
-        print_runs(result.runs)
-        for label, kind in (("Plot:  ", "png"), ("Result:", "json")) if result.folder else ():
-            file = Path(result.folder or "", f"{result.stem}.{kind}")
-            console.out.print(f"{label} {file}", soft_wrap=True)
-    if plot:
-        from femrel.files.figures import save_figure
-
-        save_figure(result.figure(), plot)
-    if not result.converged:
-        raise typer.Exit(UNCONVERGED)
-
-
-def _print_warnings(betas: list[tuple[str, Beta]], result: Finding) -> None:
-    about: dict[str, list[str]] = {}
-    for name, beta in betas:
-        for warning in beta.warnings:
-            about.setdefault(warning, []).append(name)
-    lines = [
-        f"{', '.join(names[:6])}{f' and {len(names) - 6} more' * (len(names) > 6)}: {warning}"
-        for warning, names in about.items()
-        if warning not in result.warnings
-    ]
-    if any(beta.status == "unconverged" and beta.beta is not None for _, beta in betas):
-        lines.append("A β shown as (…)? has not converged. Do not use it for a design.")
-    if lines := [*lines, *result.warnings]:
-        console.out.print("Warnings", style="bold yellow")
-        console.out.print("".join(f"  - {line}\n" for line in lines), soft_wrap=True)
 
 
 def _show(result: Sweep) -> Iterator[tuple[str, Beta]]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from femrel.cli.console import out, print_json, print_table
+from femrel.cli.findings import AsJson, Plot
 from femrel.errors import InputError
 
 if TYPE_CHECKING:
@@ -60,8 +61,8 @@ def command(
     ] = None,
     societal_line: Annotated[str, _life("strict or lenient.")] = "strict",
     life_value: Annotated[float, _life("What society will pay for a life saved.")] = 3e6,
-    plot: Annotated[Path | None, typer.Option(help="Save cost against β: PNG, SVG, PDF.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    as_json: AsJson = False,
+    plot: Plot = None,
 ) -> None:
     """Derive the target β of a new or existing wall from its costs and the risk to life."""
     from femrel.assessment import targets

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from femrel.cli import console, options
-from femrel.cli.commands.sweep import AsJson, Plot, present
+from femrel.cli.findings import AsJson, Plot, check_plot, present
 from femrel.cli.unattended import finishing_with, watched_job
 
 if TYPE_CHECKING:
-    from femrel.assessment.sweep.findings import Beta
+    from femrel.assessment.findings.beta import Beta
     from femrel.assessment.updating.result import FittedReading, Spread, Update
 
 #: A variable that moved less, in prior standard deviations, is left out of the table.
@@ -50,12 +50,19 @@ def command(
 ) -> None:
     """Update the variables and β with measured displacements and forces."""
     with finishing_with(on_finish):
+        check_plot(plot)
         from femrel.assessment.updating.inference import update_job
         from femrel.jobs.running import prepare
 
         prepared = prepare(study, mock=mock, method="auto", max_runs=max_runs, seed=seed)
-        shared = {"scheduler": scheduler, "until": until, "time_limit": time_limit}
-        with watched_job(prepared, out=out, workers=workers, record=None, **shared) as job:
+        with watched_job(
+            prepared,
+            out=out,
+            workers=workers,
+            scheduler=scheduler,
+            until=until,
+            time_limit=time_limit,
+        ) as job:
             result = update_job(prepared, measurements, model_error, correlation_length, job)
         present(result, _show, as_json, plot)
 

@@ -16,7 +16,7 @@ from femrel.methods.surrogate.region import Mask
 _MAIN_RUNS, _OTHER_RUNS = 4, 2
 #: A run agrees if it misses by less than this many of the predicted standard deviations, or by
 #: less than this distance in u-space.
-_SURPRISE, _HARMLESS = 3.0, 0.1
+SURPRISE, HARMLESS = 3.0, 0.1
 #: How far before or beyond a design point a run is still near it, in standard deviations.
 _NEAR = 1.25
 _RECENT = 6
@@ -54,7 +54,7 @@ def confirm(
         steepness, agreeing = _steepness(survey, mode), 0
         for row in near[-2 * _RECENT :]:
             surprises[row] = _surprise(survey, mode, steepness, trials[row], read)
-            agreeing = agreeing + 1 if row >= since and surprises[row] <= _SURPRISE else 0
+            agreeing = agreeing + 1 if row >= since and surprises[row] <= SURPRISE else 0
         needed = _OTHER_RUNS if index or is_bound else _MAIN_RUNS
         if not is_bound and not _is_crossed(survey, mode, [trials[row] for row in near]):
             uncrossed.append(index)
@@ -107,6 +107,6 @@ def _surprise(survey: Survey, mode: Array, steepness: Array, trial: Trial, read:
         wrapper.margins_from(u, predicted, names) - wrapper.margins_of(u, [trial.outcome], names).g
     )
     surprise = max(trial.forecasts[name].surprise for name in read)
-    if np.all(np.abs(miss) < _HARMLESS * steepness):
+    if np.all(np.abs(miss) < HARMLESS * steepness):
         surprise = min(surprise, 1.0)
     return max(surprise, wrong_side)

@@ -82,7 +82,7 @@ def focus(
             inside = values < np.quantile(values, 0.1, method="lower")
         if not inside.any() or not weights[inside].any():
             break
-        before, mixture = mixture, _refit(mixture, u[inside], weights[inside])
+        before, mixture = mixture, refit(mixture, u[inside], weights[inside])
         gaps = np.linalg.norm(mixture.centres[:, None] - before.centres, axis=2).min(axis=1)
         if is_reached:
             found = mixture
@@ -154,7 +154,7 @@ def _effective(weights: Array) -> float:
     return float(scaled.sum() ** 2 / (scaled @ scaled))
 
 
-def _refit(mixture: Mixture, u: Array, weights: Array) -> Mixture:
+def refit(mixture: Mixture, u: Array, weights: Array) -> Mixture:
     """One step of expectation-maximisation, wary of what a small sample only seems to show."""
     plain = Mixture(mixture.centres, mixture.widths**0, mixture.shares)
     masses = special.softmax(plain.log_parts(u), axis=1) * (weights / weights.sum())[:, None]

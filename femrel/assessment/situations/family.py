@@ -11,6 +11,7 @@ import numpy as np
 from femrel.adapter import Array
 from femrel.jobs.job import Job
 from femrel.methods.auto.evidence import Evidence
+from femrel.methods.auto.learner import Learner
 from femrel.methods.surrogate.surrogate import Surrogate
 from femrel.study.space import Space
 from femrel.study.study import Study
@@ -34,8 +35,11 @@ class Family:
     """`spans` gives the values that each such constant or variable takes. Any run may stop."""
 
     def __init__(
-        self, job: Job, study: Study, spans: Mapping[str, list[float]], known: Evidence
+        self, job: Job, study: Study, spans: Mapping[str, list[float]], learner: Learner
     ) -> None:
+        known = learner.evidence
+        #: By how much each limit state's error bars had to grow to match its latest misses.
+        self.widen = learner.widen
         self._usual = {name: usual_value(study, name) for name in spans}
         wide = {name: _covering(study, name, values) for name, values in spans.items()}
 

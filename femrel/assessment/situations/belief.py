@@ -94,8 +94,3 @@ def region_within(
     found = found.hedged()
     pairs = zip(whole.at(found.centres), found.widths, strict=True)
     return Proposal([Gaussian(c, whole.factor * widths) for c, widths in pairs], found.shares)
-
-
-def index_of(probability: Array | float) -> Array:
-    """β, kept finite."""
-    return np.asarray(-special.ndtri(np.clip(probability, 1e-19, 1 - 1e-16)))

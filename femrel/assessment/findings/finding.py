@@ -1,0 +1,64 @@
+"""What the result of every assessment with runs holds, and its files."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from femrel.files.figures import save_figure
+from femrel.files.writing import write_atomic
+from femrel.jobs.analysis import count_runs, job_warnings
+from femrel.jobs.job import Job
+from femrel.result import RunCount, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finding:
+    #: The name of its command, and of its files in the output folder.
+    stem: ClassVar[str]
+
+    title: str
+    #: False if any figure is not to be relied on; the warnings say why.
+    converged: bool
+    #: True when the runs come from the mock's stand-in, and not from Plaxis.
+    mock: bool
+    seed: int
+    runs: RunCount
+    #: About the job as a whole.
+    warnings: Sequence[str]
+    folder: Path | None = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the JSON file."""
+        return {"format": FORMAT, **plain(self)}
+
+    def figure(self) -> Figure:
+        """The plot, as a matplotlib figure."""
+        raise NotImplementedError
+
+
+def about_job(job: Job, warnings: Sequence[str]) -> dict[str, Any]:
+    """The fields of a `Finding`, but for `converged`."""
+    return {
+        "title": job.study.title,
+        "mock": job.tally.is_mock,
+        "seed": job.study.tables.analysis.seed,
+        "runs": count_runs(job.tally),
+        "warnings": [*warnings, *job_warnings(job)],
+        "folder": job.options.folder,
+    }
+
+
+def save(finding: Finding) -> None:
+    if finding.folder:
+        text = json.dumps(finding.to_dict(), indent=1, allow_nan=False)
+        write_atomic(finding.folder / f"{finding.stem}.json", text + "\n")
+        save_figure(finding.figure(), finding.folder / f"{finding.stem}.png")

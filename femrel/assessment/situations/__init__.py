@@ -1,0 +1,1 @@
+"""β under other distributions than the study's, on one surrogate: for sweeps and updating."""

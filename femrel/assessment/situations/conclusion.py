@@ -1,0 +1,87 @@
+"""From the last survey of an event to its estimate."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from femrel.assessment.situations.watch import Watch
+from femrel.methods.auto.conclusion import UNSEEN_ERROR, large_sample
+from femrel.methods.auto.survey import Survey, index_of
+from femrel.methods.estimate import Estimate, bound, pf_of
+
+if TYPE_CHECKING:
+    from femrel.assessment.situations.situation import Situation
+
+#: The part of the tolerance that the sampling error should stay within.
+_SAMPLING_AIM = 0.2
+_SWAYED = "The surrogate's error under the loads of the readings widens the interval."
+
+
+def of_watch(situation: Situation, watch: Watch) -> Estimate:
+    watch.look()
+    reasons = []
+    if watch.origin.status == "unconverged":
+        reasons = ["This builds on the study's own analysis, which has not converged."]
+    elif watch.needs_runs and not watch.is_settled:
+        reasons = ["Runs have not yet made the surrogate precise enough here, and confirmed it."]
+    return _estimate(situation, watch, reasons)
+
+
+def of_series(situation: Situation, watch: Watch, members: dict[Watch, Estimate]) -> Estimate:
+    watch.look(list(members))
+    unsure = [w.event.members[0] for w, own in members.items() if own.status == "unconverged"]
+    reasons = [f"Not converged, since these are not: {', '.join(unsure)}."] if unsure else []
+    estimate = _estimate(situation, watch, reasons)
+    # Sampling error alone must not make a series system look safer than its weakest member.
+    weakest = min((m.beta for m in members.values() if m.beta is not None), default=math.inf)
+    if estimate.beta is not None and estimate.interval and estimate.interval[0] < weakest:
+        return replace(estimate, beta=min(estimate.beta, weakest))
+    return estimate
+
+
+def _estimate(situation: Situation, watch: Watch, reasons: list[str]) -> Estimate:
+    survey, tolerance = watch.survey, situation.tolerance
+    assert survey is not None
+    side = survey.focus.side
+    if watch.is_beyond_limit:
+        if reasons:
+            return Estimate(status="unconverged", warnings=tuple(reasons))
+        why = f"β is {'above' if side > 0 else 'below'} {side * watch.limit:g}."
+        return bound(side * watch.limit, why, is_lower=side > 0)
+    sample = large_sample(survey, _SAMPLING_AIM * tolerance, situation.rng)
+    if sample is None:
+        return Estimate(status="unconverged", warnings=(*reasons, "Sampling found no β."))
+    # The possible models scatter around the mean one, which shifts β as well as blurring it.
+    beta = sample.beta + survey.beta - survey.plain_beta
+    scale_error = sample.beta - index_of(pf_of(sample.beta) * (1 + 1.96 * situation.belief.error))
+    common = math.hypot(sample.error, scale_error, UNSEEN_ERROR * tolerance * watch.needs_runs)
+    below, above = (math.hypot(survey.beta - end, common) for end in (survey.lower, survey.upper))
+    if _room_without_value(survey, situation.rng) > tolerance:
+        reasons = [*reasons, "In part of the space there is no value, which could change β."]
+    if not reasons and max(below, above) > tolerance:
+        reasons = ["The interval is wider than the tolerance."]
+    # β itself allows for the sway, so that widens the interval but is no lack of convergence.
+    below, above = math.hypot(below, watch.sway), math.hypot(above, watch.sway)
+    notes = [_SWAYED] * (not reasons and max(below, above) > 1.5 * tolerance)
+    low, high = sorted([side * (beta - below), side * (beta + above)])
+    return Estimate(
+        status="unconverged" if reasons else "converged",
+        beta=side * beta,
+        interval=(low, high),
+        collapse_share=sample.collapse if watch.needs_runs else None,
+        warnings=(*reasons, *notes),
+    )
+
+
+def _room_without_value(survey: Survey, rng: np.random.Generator) -> float:
+    """How far β could move by the points where the model, or the formula, gives nothing."""
+    surrogate = survey.surrogate
+    u, weights = survey.focus.proposal(surrogate.space.dimension).sample(4000, rng)
+    margin = survey.margin(u)
+    lacking = [surrogate.lacks_answer(u, name) for name in survey.event.members]
+    unknown, inside = np.any([np.isnan(margin), *lacking], axis=0), margin < 0
+    return float(index_of(weights @ (inside & ~unknown)) - index_of(weights @ (inside | unknown)))
