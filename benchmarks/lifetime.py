@@ -4,6 +4,7 @@ From the repository's root:
 
     python -m benchmarks.lifetime corroding quay --seeds 3
     python -m benchmarks.lifetime proven --brute-force 2500
+    python -m benchmarks.lifetime coverage --seeds 12
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ import femrel
 from femrel.assessment.lifetime import lifetime
 from femrel.jobs.running import prepare
 from femrel.study.study import Study
+from tests.support.curved import curved_study, exact_annual_betas
 from tests.support.wall_study import wall_study
 
 EXAMPLE = Path(__file__).parents[1] / "plaxis_projects" / "corroding_wall" / "study.toml"
@@ -120,14 +122,37 @@ def measure(name: str, seed: int, *, with_auto: bool) -> None:
         )
 
 
+def measure_coverage(seeds: int) -> None:
+    """On a curved, noisy model with an exact answer."""
+    held, misses, converged = [], [], 0
+    for seed in range(seeds):
+        years, ageing = [(20, 0.2), (40, 0.1)][seed % 2]
+        result = lifetime(curved_study(seed, ageing), years=years, survived=years // 4, seed=seed)
+        if result.converged and (annual := result.system.annual):
+            exact, (low, high) = (
+                exact_annual_betas(years, ageing),
+                np.transpose(annual.beta_interval),
+            )
+            held += list((low <= exact) & (exact <= high))
+            misses.append(np.abs(annual.beta - exact).max())
+            converged += 1
+    print(
+        f"coverage: {converged} of {seeds} converged; {sum(held)} of {len(held)} annual intervals "
+        f"hold; largest miss {max(misses):.3f}"
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="+", choices=CASES)
+    parser.add_argument("cases", nargs="+", choices=[*CASES, "coverage"])
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--no-auto", action="store_true")
     parser.add_argument("--brute-force", type=int, default=0, metavar="WALLS")
     arguments = parser.parse_args()
     for case in arguments.cases:
+        if case == "coverage":
+            measure_coverage(arguments.seeds)
+            continue
         for number in range(arguments.seeds):
             measure(case, number, with_auto=not arguments.no_auto)
         if arguments.brute_force:

@@ -174,6 +174,8 @@ def test_a_model_that_reads_the_year_is_confirmed_early_late_and_at_the_proof_lo
     weak = [(round((c["loss"] / 0.02) ** 2, 6), c["q"]) for c in calls if c["r"] < -1]
     assert {1, 30} <= {year for year, _ in weak}
     assert (10, 2) in weak
+    assert any(0.1 * (0.5 * c["q"] - c["r"]) + c["loss"] > 0.42 for c in calls[-6:])
+    assert min(part.annual.surrogate_error) >= 0.045
 
 
 def stopping_model(error):

@@ -13,19 +13,29 @@ def _parts(a, b, c):
     return 0.6 * a + 0.12 * b**2 + 0.35 * np.sin(1.2 * c) + 0.1 * a * c, 1 + 0.15 * np.tanh(b)
 
 
-def curved_study(salt=0):
+def curved_study(salt=0, ageing=0.0):
+    """With `ageing`, the load is yearly and the response grows by that times √year."""
+
     def solve(x):
         rest, factor = _parts(x["a"], x["b"], x["c"])
-        return {"S": rest + factor * x["q"] + NOISE * (2 * scatter(x, salt) - 1)}
+        return {"S": rest + x["loss"] + factor * x["q"] + NOISE * (2 * scatter(x, salt) - 1)}
 
-    variables = dict.fromkeys("qabc", STANDARD_NORMAL)
-    return model_study(solve, variables, {"g": f"{CAPACITY} - S"}, ["S"])
+    variables = {"q": {**STANDARD_NORMAL, "yearly": True}, **dict.fromkeys("abc", STANDARD_NORMAL)}
+    inputs = {name: name for name in variables} | {"loss": f"{ageing} * sqrt(year)"}
+    return model_study(solve, variables, {"g": f"{CAPACITY} - S"}, ["S"], inputs=inputs)
 
 
 def exact_beta(mean=0.0, std=1.0):
-    """Without the noise, which changes it by less than 0.002."""
+    return float(exact_annual_betas(1, 0.0, mean, std)[0])
+
+
+def exact_annual_betas(years, ageing, mean=0.0, std=1.0):
+    """Given survival. Without the noise, which changes them by less than 0.002."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(50)
     rest, factor = _parts(*np.meshgrid(nodes, nodes, nodes, sparse=True))
-    chances = special.ndtr((mean - (CAPACITY - rest) / factor) / std)
-    weights = weights / weights.sum()
-    return float(-special.ndtri(chances @ weights @ weights @ weights))
+    alive, betas = np.einsum("i,j,k", weights, weights, weights), []
+    for year in range(1, years + 1):
+        chances = special.ndtr((mean - (CAPACITY - rest - ageing * year**0.5) / factor) / std)
+        betas.append(-special.ndtri((alive * chances).sum() / alive.sum()))
+        alive = alive * (1 - chances)
+    return np.array(betas)

@@ -37,5 +37,5 @@ def first_order_hazards(outlook: Outlook) -> Array | None:
         z[steps] += (found[:, None] * alphas[steps] - z[steps]) / max(1, iteration / 4)
         steps = steps[~is_done]
         if not steps.size:
-            return from_design_points(betas, alphas, np.arange(z.shape[1]) >= life.once).hazards
+            return from_design_points(betas, alphas, np.arange(z.shape[1]) >= life.once)
     return None

@@ -11,7 +11,7 @@ import numpy as np
 from femrel.assessment.lifetime.doubt import Doubt, Probe
 from femrel.assessment.lifetime.life import Life
 from femrel.assessment.lifetime.outlook import Outlook
-from femrel.methods.auto.conclusion import UNSEEN_ERROR, conclude
+from femrel.methods.auto.conclusion import MOST_DISTORTION, UNSEEN_ERROR, conclude
 from femrel.methods.auto.confirmation import HARMLESS, SURPRISE
 from femrel.methods.auto.learner import Learner
 from femrel.methods.surrogate.surrogate import Surrogate
@@ -20,7 +20,10 @@ from femrel.runs.wrapper import Wrapper, combine
 from femrel.study.study import Event
 
 #: The part of the tolerance that the surrogate's error may take.
-_AIM = 0.8
+_AIM = 0.75
+#: That set aside for error in the kernels. It is more than in `auto`, since a year is a thin slice
+#: of the surrogate, with few runs of its own and less to average out.
+_UNSEEN = 1.5 * UNSEEN_ERROR
 #: Runs that are aimed to fail, after which an event is given up if none of them did.
 _MOST_TRIES = 8
 #: Rounds that taught nothing, after which an event is given up.
@@ -117,6 +120,11 @@ class Refinement:
             return reasons
         if not self._learner.has_scouted:
             reasons.append("The search for failure elsewhere is not finished.")
+        if any(self._learner.evidence.distortion(n, 1.0) > MOST_DISTORTION for n in event.members):
+            reasons.append(
+                "g reads a detail of an array that the surrogate loses. Make that value a response "
+                "of its own."
+            )
         doubt = progress.doubt
         if event in self._unresolved or (doubt and doubt.share_without_answer() > 0.2):
             reasons.append(
@@ -136,7 +144,7 @@ class Refinement:
 
     def unseen(self, event: Event) -> float:
         """The allowance in β for error in the kernels themselves."""
-        return UNSEEN_ERROR * self._tolerance * self._has_runs(event)
+        return _UNSEEN * self._tolerance * self._has_runs(event)
 
     def _has_runs(self, event: Event) -> bool:
         return self.wrapper.needs_model(event.members) and self.wrapper.space.model_dimension > 0

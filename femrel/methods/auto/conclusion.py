@@ -28,7 +28,7 @@ UNSEEN_ERROR = 0.3
 #: The scouts reach 2.5 standard deviations or more, so none of them standing shows this much.
 _ALWAYS_COLLAPSES = -2.0
 #: In standard deviations: well above what moving a peak to another mesh cuts off it.
-_MOST_DISTORTION = 0.4
+MOST_DISTORTION = 0.4
 
 
 class _Sample(NamedTuple):
@@ -110,7 +110,7 @@ def _of_series(learner: Learner, surrogate: Surrogate, event: Event, known: Esti
 
 def _reasons_for_doubt(learner: Learner, track: Track) -> list[str]:
     side = track.survey.focus.side if track.survey else 1.0
-    if any(learner.evidence.distortion(n, side) > _MOST_DISTORTION for n in track.event.members):
+    if any(learner.evidence.distortion(n, side) > MOST_DISTORTION for n in track.event.members):
         return [
             "g reads a detail of an array that the surrogate loses, such as an index into a mesh "
             'that changes. Make that value a response of its own, or use method "form" or "ds".'
