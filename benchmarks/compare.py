@@ -118,7 +118,8 @@ def summarise(title, scores):
     print(
         f"{title}: all within {TOLERANCE} in {sum(s.solved for s in scores)} of {len(scores)}; "
         f"worst error {max(abs(e) for s in scores for e in s.errors):.3f}; runs median "
-        f"{median(runs):g} ({min(runs)} to {max(runs)}); intervals {sum(covered)} of {len(covered)}; "
+        f"{median(runs):g} ({min(runs)} to {max(runs)}); "
+        f"intervals {sum(covered)} of {len(covered)}; "
         f"own computing {mean(s.own_seconds / s.runs for s in scores):.2f} s a run"
     )
 

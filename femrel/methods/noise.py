@@ -23,7 +23,7 @@ def estimate_noise(wrapper: Wrapper) -> dict[str, float]:
     direction[:count] = np.random.default_rng(0).choice([-1.0, 1.0], count) / np.sqrt(count)
     # A smooth model shows itself after three runs.
     for runs in (3, RUNS):
-        along = SPACING * np.arange(runs + 1)
+        along = SPACING * np.arange(runs + 1, dtype=np.float64)
         margins = wrapper.evaluate(np.outer(along, direction), neighbours=0)
         is_smooth = True
         for name, g in zip(wrapper.names, margins.g.T, strict=True):
@@ -40,6 +40,12 @@ def estimate_noise(wrapper: Wrapper) -> dict[str, float]:
 
 def scatter_of(along: Array, values: Array, *, degree: int) -> float | None:
     """The standard deviation around a polynomial; None if too few of the values are finite."""
+    plain, supple = (_misfit(along, values, order) for order in (degree, degree + 2))
+    # Noise stays when the polynomial gets more freedom, whereas a strong curve all but vanishes.
+    return supple if plain and supple is not None and supple < plain / 30 else plain
+
+
+def _misfit(along: Array, values: Array, degree: int) -> float | None:
     known = np.isfinite(values)
     freedom = int(known.sum()) - degree - 1
     if freedom < 1:

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.integrate import cumulative_trapezoid
 
 import femrel
-from femrel.study.section import corroded_tube
 from femrel.errors import InputError
+from femrel.study.section import corroded_tube
 from femrel_blum.model import BlumModel
 
 EXAMPLE = Path(__file__).parents[2] / "plaxis_projects" / "corroding_wall"

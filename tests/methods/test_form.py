@@ -7,6 +7,7 @@ from scipy import optimize
 
 import femrel
 from tests.support.problems import STANDARD_NORMAL, black_box, model_study, scatter
+from tests.support.public_problems import PROBLEMS, study_of
 
 
 def form(study, **options):
@@ -104,6 +105,17 @@ def test_failing_median_gives_negative_beta_and_keeps_the_signs_of_alpha():
 )
 def test_level_start_and_saddle_point(g, beta):
     assert form(black_box(g, 2))[1].beta == pytest.approx(beta, abs=2e-3)
+
+
+def test_extreme_curvature_is_not_taken_for_noise():
+    assert form(black_box(lambda u: np.sinh(5 * (1.5 - u[0])), 1))[1].beta == pytest.approx(
+        1.5, abs=0.01
+    )
+
+
+def test_search_that_goes_round_a_jump_claims_no_bound():
+    _, state = form(study_of(PROBLEMS["RP77"], noise=0, failing=0))
+    assert state.status == "unconverged"
 
 
 def test_starting_point_chooses_the_design_point():

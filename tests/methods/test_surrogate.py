@@ -29,7 +29,8 @@ def test_gradient_of_the_likelihood_is_exact():
     numeric = optimize.approx_fprime(
         at, lambda p: fitting._cost(p, known, response(known))[0], 1e-6
     )
-    assert fitting._cost(at, known, response(known))[1] == pytest.approx(numeric, rel=1e-3, abs=1e-3)
+    exact = fitting._cost(at, known, response(known))[1]
+    assert exact == pytest.approx(numeric, rel=1e-3, abs=1e-3)
 
 
 def test_fit_finds_the_noise_and_its_error_bars_hold():

@@ -17,6 +17,8 @@ from femrel.runs.wrapper import Wrapper
 
 #: Of the runs that other analyses left in the store, how many are looked at, and how many kept.
 _MOST_READ, _MOST_KEPT = 5000, 300
+#: A point marks a region without answers only if so many neighbours fail too; fewer can by chance.
+_NEIGHBOURS = 3
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,8 @@ class Evidence:
 
     def add(self, u: Array) -> Surrogate:
         """Run these points, or as many as the budget allows, and learn from them."""
-        ran = self.wrapper.evaluate(u[: max(1, self.wrapper.remaining)] if self.surrogate else u)
+        affordable = u[: max(1, self.wrapper.remaining)] if self.surrogate else u
+        ran = self.wrapper.evaluate(affordable, neighbours=_NEIGHBOURS)
         if self.surrogate:
             pairs = zip(ran.u, ran.outcomes, strict=True)
             self.trials += [self._trial(self.surrogate, *pair) for pair in pairs]

@@ -117,6 +117,9 @@ class Search:
             return here, self._without_root(here)
         there = self._land(local, unit(target), length(target), _ROUGH_LANDING)
         is_same_way = here and here.point.radius and unit(here.point.u) @ unit(target) > 0.97
+        if there.kind == "far" and not is_same_way and len(self.history) >= 4:
+            # Each gradient points to a root that the next ray misses, which is no proof of safety.
+            return there, self._without_root(replace(there, kind="jump"))
         if there.kind != "root" and (is_same_way or len(self.history) >= 4):
             return there, self._without_root(there)
         return there, None
@@ -244,7 +247,7 @@ class Search:
         sign, reached = self.margin.sign, here.point.radius
         if here.kind == "far":
             what = "No failure was found" if sign > 0 else "Failure is certain: nothing is safe"
-            why = f"{what} within {REACH:g} standard deviations of the median."
+            why = f"{what} within {REACH:g} standard deviations along FORM's path."
             return bound(sign * REACH, why, is_lower=sign > 0)
         if here.kind != "blocked":
             return self.give_up(
