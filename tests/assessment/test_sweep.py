@@ -179,3 +179,15 @@ def test_a_wrong_name_for_the_plot_shows_before_any_run(tmp_path, command):
     assert done.status == 2
     assert ".png, .svg or .pdf" in done.err
     assert not (tmp_path / "runs.sqlite").exists()
+
+
+def test_a_region_without_a_value_counts_where_failure_grows_as_rare():
+    """The root has no value beyond 3.72 standard deviations, far from where g falls below zero."""
+    variables = {name: VARIABLES[name] for name in ("q", "w")}
+    states = {"g": "12.5 - S + 0 * sqrt(3.72 - w)"}
+    study = model_study(lambda x: {"S": x["q"]}, variables, states, ["S"], inputs={"q": "q"})
+    remote, rare, own = sweep(study, "q.mean", [6, 8.8, 10]).curves.limit_states["g"].betas
+    assert own.status == "converged"
+    for beta in (remote, rare):
+        assert beta.status == "unconverged"
+        assert any("there is no value" in warning for warning in beta.warnings)

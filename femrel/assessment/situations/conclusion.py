@@ -8,16 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from femrel.adapter import Array
+from femrel.assessment.situations.belief import region_within
 from femrel.assessment.situations.watch import Watch
 from femrel.methods.auto.conclusion import UNSEEN_ERROR, large_sample
 from femrel.methods.auto.survey import Survey, index_of
-from femrel.methods.estimate import Estimate, bound, pf_of
+from femrel.methods.estimate import Estimate, beta_of, bound, pf_of
+from femrel.methods.surrogate.kernel import Sites
 
 if TYPE_CHECKING:
     from femrel.assessment.situations.situation import Situation
 
 #: The part of the tolerance that the sampling error should stay within.
 _SAMPLING_AIM = 0.2
+_SAMPLES = 4000
+_NO_VALUE = "In part of the space there is no value, which could change β."
 _SWAYED = "The surrogate's error under the loads of the readings widens the interval."
 
 
@@ -48,6 +53,9 @@ def _estimate(situation: Situation, watch: Watch, reasons: list[str]) -> Estimat
     assert survey is not None
     side = survey.focus.side
     if watch.is_beyond_limit:
+        unresolved = _unresolved(situation, survey, side * watch.limit)
+        if unresolved and unresolved[side < 0] * side < watch.limit - tolerance:
+            reasons = [*reasons, _NO_VALUE]
         if reasons:
             return Estimate(status="unconverged", warnings=tuple(reasons))
         why = f"β is {'above' if side > 0 else 'below'} {side * watch.limit:g}."
@@ -60,8 +68,9 @@ def _estimate(situation: Situation, watch: Watch, reasons: list[str]) -> Estimat
     scale_error = sample.beta - index_of(pf_of(sample.beta) * (1 + 1.96 * situation.belief.error))
     common = math.hypot(sample.error, scale_error, UNSEEN_ERROR * tolerance * watch.needs_runs)
     below, above = (math.hypot(survey.beta - end, common) for end in (survey.lower, survey.upper))
-    if _room_without_value(survey, situation.rng) > tolerance:
-        reasons = [*reasons, "In part of the space there is no value, which could change β."]
+    unresolved = _unresolved(situation, survey, side * beta)
+    if unresolved and unresolved[1] - unresolved[0] > tolerance:
+        reasons = [*reasons, _NO_VALUE]
     if not reasons and max(below, above) > tolerance:
         reasons = ["The interval is wider than the tolerance."]
     # β itself allows for the sway, so that widens the interval but is no lack of convergence.
@@ -73,15 +82,29 @@ def _estimate(situation: Situation, watch: Watch, reasons: list[str]) -> Estimat
         beta=side * beta,
         interval=(low, high),
         collapse_share=sample.collapse if watch.needs_runs else None,
+        beta_unresolved=unresolved,
         warnings=(*reasons, *notes),
     )
 
 
-def _room_without_value(survey: Survey, rng: np.random.Generator) -> float:
-    """How far β could move by the points where the model, or the formula, gives nothing."""
-    surrogate = survey.surrogate
-    u, weights = survey.focus.proposal(surrogate.space.dimension).sample(4000, rng)
-    margin = survey.margin(u)
-    lacking = [surrogate.lacks_answer(u, name) for name in survey.event.members]
-    unknown, inside = np.any([np.isnan(margin), *lacking], axis=0), margin < 0
-    return float(index_of(weights @ (inside & ~unknown)) - index_of(weights @ (inside | unknown)))
+def _unresolved(situation: Situation, survey: Survey, beta: float) -> tuple[float, float] | None:
+    """β if the regions without a value were failure, and if they were safe."""
+    surrogate, names, side = survey.surrogate, survey.event.members, survey.focus.side
+    regions = [surrogate.unanswered[name] for name in names if name in surrogate.unanswered]
+
+    def distance(u: Array) -> Array:
+        at = situation.place(u)
+        defined = np.where(np.isnan(surrogate.margins(at, names)).any(axis=1), -1.0, 1e3)
+        edges = [region.margin(Sites.at(surrogate.space, at)) for region in regions]
+        return np.asarray(np.min([defined, *edges], axis=0))
+
+    hints = np.zeros((1, situation.study.space.dimension))
+    found = region_within(situation.belief.bulk.parts[0], distance, hints, situation.rng)
+    if found is None:
+        return None
+    u, log_weights = found.sample(_SAMPLES, situation.rng)
+    weights = situation.belief.weights(u, log_weights) * (distance(u) < 0) / _SAMPLES
+    inside, rare = survey.margin(situation.place(u)) < 0, pf_of(side * beta)
+    ends = (rare + float(weights @ ~inside), rare - float(weights @ inside))
+    low, high = sorted(side * beta_of(end) for end in ends)
+    return low, high
