@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from femrel.assessment.partial_factors import PartialFactor
 from femrel.methods.estimate import Check, Convergence, Step
+from femrel.verdicts.partial_factors import PartialFactor
 
 if TYPE_CHECKING:
     import pandas as pd

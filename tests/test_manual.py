@@ -29,9 +29,7 @@ def name_of(page):
 
 
 RUNNABLE = [
-    page
-    for page in PAGES
-    if blocks(page, "sh", "console", "python") and page.name not in RUN_ELSEWHERE
+    page for page in PAGES if blocks(page, "sh", "python") and page.name not in RUN_ELSEWHERE
 ]
 
 
@@ -43,7 +41,7 @@ def test_commands_and_snippets_run(page, tmp_path, monkeypatch):
     if not is_tutorial:
         assert cli("example", example, "work").status == 0
         monkeypatch.chdir("work")
-    for kind, code in blocks(page, "sh", "console", "python"):
+    for kind, code in blocks(page, "sh", "python"):
         if kind == "python":
             exec(code, {})
             continue

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import errno
+import json
 import os
 import uuid
 from pathlib import Path
@@ -54,3 +55,8 @@ def _mend(error: OSError, path: Path) -> str:
             "Close it there, or choose another folder."
         )
     return f"{error.strerror or error}. Choose another name or folder."
+
+
+def write_json(path: Path, data: object) -> None:
+    """Strict JSON, which has no NaN."""
+    write_atomic(path, json.dumps(data, indent=1, allow_nan=False) + "\n")

@@ -8,8 +8,6 @@ from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import version
 
-from femrel.assessment.doubts import STOPS_AT_ZERO
-from femrel.assessment.judgement import judge_limit_state, judge_system, responses_of
 from femrel.jobs.job import Job
 from femrel.methods.catalogue import METHODS, budget_of
 from femrel.methods.estimate import Estimate, Estimates
@@ -18,6 +16,8 @@ from femrel.runs.runner import Stopped
 from femrel.runs.tally import Tally
 from femrel.runs.wrapper import Margins
 from femrel.study.study import Event, Study
+from femrel.verdicts.doubts import STOPS_AT_ZERO
+from femrel.verdicts.judgement import judge_limit_state, judge_system, responses_of
 
 MOCK_WARNING = (
     "These figures come from the mock's stand-in, a spring model, and not from Plaxis. "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 import time
@@ -10,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from femrel.errors import AnalysisError, InputError
-from femrel.files.writing import write_atomic
+from femrel.files.writing import write_json
 from femrel.jobs.analysis import analyse
 from femrel.jobs.job import JobOptions, open_job
 from femrel.jobs.recipe import recall_recipe, remember_recipe
@@ -126,8 +125,7 @@ def rebuild(target: PathLike, out: PathLike | None = None) -> Result:
 
 
 def write_result(result: Result, folder: Path) -> None:
-    text = json.dumps(result.to_dict(), indent=1, allow_nan=False)
-    write_atomic(folder / RESULT_FILE, text + "\n")
+    write_json(folder / RESULT_FILE, result.to_dict())
     _write_report(result, folder)
 
 

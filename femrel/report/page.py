@@ -8,12 +8,12 @@ from pathlib import Path
 
 import jinja2
 
-from femrel.assessment.partial_factors import RELIABILITY_CLASSES
 from femrel.files.writing import write_atomic
 from femrel.methods.catalogue import METHODS
 from femrel.report import sections, wording
 from femrel.report.charts import Charts
 from femrel.result import Result
+from femrel.verdicts.partial_factors import RELIABILITY_CLASSES
 
 
 def write_report(result: Result, path: Path) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from femrel.adapter import Array
-from femrel.assessment.partial_factors import RELIABILITY_CLASSES
 from femrel.report.wording import parts_of, warnings_of
 from femrel.result import Reliability, Result, SystemResult
 from femrel.runs.store import Run
+from femrel.verdicts.partial_factors import RELIABILITY_CLASSES
 
 FORMAT = 1
 Row = tuple[Any, ...]

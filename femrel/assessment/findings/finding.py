@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from femrel.files.figures import save_figure
-from femrel.files.writing import write_atomic
+from femrel.files.writing import write_json
 from femrel.jobs.analysis import count_runs, job_warnings
 from femrel.jobs.job import Job
 from femrel.result import RunCount, plain
@@ -59,6 +58,5 @@ def about_job(job: Job, warnings: Sequence[str]) -> dict[str, Any]:
 
 def save(finding: Finding) -> None:
     if finding.folder:
-        text = json.dumps(finding.to_dict(), indent=1, allow_nan=False)
-        write_atomic(finding.folder / f"{finding.stem}.json", text + "\n")
+        write_json(finding.folder / f"{finding.stem}.json", finding.to_dict())
         save_figure(finding.figure(), finding.folder / f"{finding.stem}.png")

@@ -41,8 +41,6 @@ class _Sample(NamedTuple):
     collapse: float
     unanswered: float
     shares: dict[str, float]
-    #: The probability that a formula has no value.
-    undefined: float
 
 
 def conclude(learner: Learner) -> Estimates:
@@ -169,7 +167,7 @@ def large_sample(survey: Survey, aim: float, rng: np.random.Generator) -> _Sampl
     names = event.members
     proposal = replace(survey.focus, plausible=None).proposal(surrogate.space.dimension)
     terms: list[Array] = []
-    sums = np.zeros(4 + len(names))
+    sums = np.zeros(3 + len(names))
     for _ in range(_MOST_BLOCKS):
         u, weights = proposal.sample(_BLOCK, rng)
         margins = surrogate.margins(u, names)
@@ -180,7 +178,7 @@ def large_sample(survey: Survey, aim: float, rng: np.random.Generator) -> _Sampl
         lacking = np.any([surrogate.lacks_answer(u, name) for name in names], axis=0)
         blame = (margins < 0) / np.maximum((margins < 0).sum(axis=1, keepdims=True), 1)
         parts = np.column_stack([failed, collapses.any(axis=1), lacking, blame]) * failed[:, None]
-        sums += weights @ np.column_stack([np.isnan(margin), parts])
+        sums += weights @ parts
         every = np.concatenate(terms)
         if not every.any():
             return None
@@ -188,9 +186,9 @@ def large_sample(survey: Survey, aim: float, rng: np.random.Generator) -> _Sampl
         error = beta - float(index_of(every.mean() + 1.96 * every.std() / np.sqrt(len(every))))
         if error <= aim:
             break
-    collapse, unanswered, *shares = map(float, sums[2:] / max(sums[1], 1e-300))
+    collapse, unanswered, *shares = map(float, sums[1:] / max(sums[0], 1e-300))
     by_member = {} if event.parallel else dict(zip(names, shares, strict=True))
-    return _Sample(beta, error, collapse, unanswered, by_member, float(sums[0] / len(terms)))
+    return _Sample(beta, error, collapse, unanswered, by_member)
 
 
 def _with_unanswered(

@@ -19,7 +19,7 @@ from femrel.methods.form.ray import LONGEST_STEP, REACH, Landing, land, step_bac
 
 _MOST_ROUNDS = 40
 #: The gain in β that is not worth another round, without and with noise.
-_FINE_GAIN, _COARSE_GAIN = 1e-4, 0.015
+_FINE_GAIN, _COARSE_GAIN = 1e-4, 0.03
 #: How near the limit state a run must come at the end, and while the direction is still rough.
 _FINE_LANDING, _ROUGH_LANDING = 2e-4, 0.03
 #: The error in β that noise may leave at the end, and the most runs spent on averaging it out.

@@ -1,0 +1,1 @@
+"""From estimates in u-space to verdicts, warnings and partial factors."""
