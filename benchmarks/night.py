@@ -3,7 +3,6 @@
 Run: python -m benchmarks.night [form] [faults] [kills]
 """
 
-import json
 import sqlite3
 import subprocess
 import sys
@@ -62,7 +61,7 @@ def kills(scratch, undisturbed):
                 time.sleep(0.05)
             job.kill()
     betas = run("after ten kills", STUDY, folder)
-    whole = json.loads((scratch / "calm/result.json").read_text(encoding="utf-8"))["runs"]["new"]
+    whole = stored_runs(scratch / "calm")
     print(
         f"  the same β: {betas == undisturbed}; {stored_runs(folder)} runs stored against {whole}"
     )
