@@ -94,16 +94,17 @@ def _is_lower_bound(part: Reliability) -> bool:
 
 
 def _beta(part: Reliability) -> Text:
+    from femrel.methods.estimate import rounded_bound
+
     if part.status == "unconverged" or part.beta is None:
         # With one end open, β is only that end, and no estimate.
         is_estimate = part.beta is not None and None not in (part.beta_interval or ())
         so_far = f"\n({part.beta:.2f} so far)" if is_estimate else ""
         return Text(f"NOT CONVERGED{so_far}", style="yellow")
     if part.status == "bound":
-        # Rounded outwards, so that it claims no more than is known.
-        if _is_lower_bound(part):
-            return Text(f"β > {(part.beta * 10 + 1e-6) // 1 / 10:.1f}", style="bold")
-        return Text(f"β < {-((-part.beta * 10 + 1e-6) // 1) / 10 + 0.0:.1f}", style="bold")
+        is_lower = _is_lower_bound(part)
+        shown = rounded_bound(part.beta, is_lower=is_lower)
+        return Text(f"β {'>' if is_lower else '<'} {shown:.1f}", style="bold")
     return Text(f"{part.beta:.2f}", style="bold")
 
 

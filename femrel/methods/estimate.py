@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from scipy import special
@@ -88,3 +88,17 @@ def bound(beta: float, why: str, *, is_lower: bool = True) -> Estimate:
     """β is at least, or at most, this."""
     interval = (beta, math.inf) if is_lower else (-math.inf, beta)
     return Estimate(status="bound", beta=beta, interval=interval, warnings=(why,))
+
+
+def rounded_bound(beta: float, *, is_lower: bool) -> float:
+    """To one decimal and outwards, so that it claims no more than is known."""
+    sign = 1 if is_lower else -1
+    return sign * math.floor(sign * beta * 10 + 1e-6) / 10
+
+
+def capped_by_weakest(series: Estimate, members: Iterable[Estimate]) -> Estimate:
+    """Sampling error alone must not make a series system look safer than its weakest member."""
+    weakest = min((m.beta for m in members if m.beta is not None), default=math.inf)
+    if series.beta is not None and series.interval and series.interval[0] < weakest:
+        return replace(series, beta=min(series.beta, weakest))
+    return series

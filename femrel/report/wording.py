@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from femrel.methods.estimate import rounded_bound
 from femrel.result import Reliability, Result
 
 NOTHING = "–"
@@ -85,10 +86,9 @@ def warnings_of(result: Result) -> Iterator[tuple[list[str], str]]:
 def beta(part: Reliability) -> str:
     if part.beta is None:
         return NOTHING
-    # A bound is rounded outwards, so that it claims no more than is known.
     if sign := _bound_sign(part):
         return f"{'≥' if sign > 0 else '≤'} " + fixed(
-            sign * math.floor(sign * part.beta * 10 + 1e-6) / 10, 1
+            rounded_bound(part.beta, is_lower=sign > 0), 1
         )
     target = part.target_beta
     hides_shortfall = target is not None and part.beta < target <= round(part.beta, 2)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from femrel.assessment.findings.by_event import ByEvent
 from femrel.jobs.analysis import summarise
 from femrel.jobs.job import Job
-from femrel.methods.estimate import Convergence, Estimate, Estimates
+from femrel.methods.estimate import Convergence, Estimate, Estimates, rounded_bound
 from femrel.result import Reliability, Result, Verdict
 
 
@@ -45,9 +45,9 @@ class Beta:
 def beta_text(beta: float, low: float, high: float) -> str:
     """With an infinite end it is a bound, rounded so that it claims no more than is known."""
     if high == math.inf:
-        return f"> {math.floor(10 * low + 1e-6) / 10:.1f}"
+        return f"> {rounded_bound(low, is_lower=True):.1f}"
     if low == -math.inf:
-        return f"< {math.ceil(10 * high - 1e-6) / 10:.1f}"
+        return f"< {rounded_bound(high, is_lower=False):.1f}"
     return f"{beta:.2f} ±{max(high - beta, beta - low):.2f}"
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +12,7 @@ from femrel.assessment.situations.belief import region_within
 from femrel.assessment.situations.watch import Watch
 from femrel.methods.auto.conclusion import UNSEEN_ERROR, large_sample
 from femrel.methods.auto.survey import Survey, index_of
-from femrel.methods.estimate import Estimate, beta_of, bound, pf_of
+from femrel.methods.estimate import Estimate, beta_of, bound, capped_by_weakest, pf_of
 from femrel.methods.surrogate.kernel import Sites
 
 if TYPE_CHECKING:
@@ -40,12 +39,7 @@ def of_series(situation: Situation, watch: Watch, members: dict[Watch, Estimate]
     watch.look(list(members))
     unsure = [w.event.members[0] for w, own in members.items() if own.status == "unconverged"]
     reasons = [f"Not converged, since these are not: {', '.join(unsure)}."] if unsure else []
-    estimate = _estimate(situation, watch, reasons)
-    # Sampling error alone must not make a series system look safer than its weakest member.
-    weakest = min((m.beta for m in members.values() if m.beta is not None), default=math.inf)
-    if estimate.beta is not None and estimate.interval and estimate.interval[0] < weakest:
-        return replace(estimate, beta=min(estimate.beta, weakest))
-    return estimate
+    return capped_by_weakest(_estimate(situation, watch, reasons), members.values())
 
 
 def _estimate(situation: Situation, watch: Watch, reasons: list[str]) -> Estimate:

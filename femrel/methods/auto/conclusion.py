@@ -14,7 +14,16 @@ from femrel.methods.auto.learner import Learner
 from femrel.methods.auto.proposal import REACH, Mixture, focus
 from femrel.methods.auto.survey import SAMPLES, Focus, Survey, find_focus, index_of
 from femrel.methods.auto.track import Track
-from femrel.methods.estimate import Check, Estimate, Estimates, Step, beta_of, bound, pf_of
+from femrel.methods.estimate import (
+    Check,
+    Estimate,
+    Estimates,
+    Step,
+    beta_of,
+    bound,
+    capped_by_weakest,
+    pf_of,
+)
 from femrel.methods.surrogate.kernel import Sites
 from femrel.methods.surrogate.surrogate import Surrogate
 from femrel.runs.wrapper import combine
@@ -98,12 +107,7 @@ def _of_series(learner: Learner, surrogate: Surrogate, event: Event, known: Esti
     limit = learner.tracks[Event(event.members[:1])].limit
     if survey.lower > limit and any(member.status == "bound" for member in members.values()):
         return _bound(learner, survey, limit, reasons)
-    estimate = _estimate(learner, survey, reasons)
-    # Sampling error alone must not make a series system look safer than its weakest member.
-    weakest = min((m.beta for m in members.values() if m.beta is not None), default=math.inf)
-    if estimate.beta is not None and estimate.interval and estimate.interval[0] < weakest:
-        return replace(estimate, beta=min(estimate.beta, weakest))
-    return estimate
+    return capped_by_weakest(_estimate(learner, survey, reasons), members.values())
 
 
 def _reasons_for_doubt(learner: Learner, track: Track) -> list[str]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from femrel.adapter import Array
@@ -48,7 +50,7 @@ class Learner:
         try:
             wrapper.announce("First runs: one step per variable", self._expected_runs() + count)
             surrogate = self.evidence.begin(self.rng)
-            for round_number in range(10**6):
+            for round_number in itertools.count():
                 points = self._next_points(surrogate, may_scout=round_number >= 2)
                 if not len(points):
                     break
